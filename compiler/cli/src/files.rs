@@ -1,0 +1,58 @@
+//! Reads source files, and finds modules.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use hemiola_source::{Class, Diagnostic, decode, limits};
+use zelus_typing::{Loader, SourceFile};
+
+use crate::arguments::Search;
+use crate::report::{Outcome, usage};
+
+fn read(path: &Path) -> io::Result<Result<SourceFile, Diagnostic>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    let name = path.display().to_string();
+    Ok(match bytes.len() > limits::FILE_BYTES {
+        true => Err(Diagnostic::new(
+            Class::LIMIT,
+            format!("`{name}` is larger than {} MiB", limits::FILE_BYTES >> 20),
+        )),
+        false => Ok(SourceFile { name, text: decode(&bytes) }),
+    })
+}
+
+/// A file that the command line names, and where its modules are.
+pub fn open(path: &Path, search: &Search) -> Outcome<(SourceFile, Folders)> {
+    let file =
+        read(path).map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
+    if !path.extension().is_some_and(|extension| extension == "zls" || extension == "zli") {
+        return Err(usage(format!(
+            "`{}` is in no known language: a Zélus program ends in .zls, and an interface in .zli",
+            path.display()
+        )));
+    }
+    if let Some(folder) = search.folders.iter().find(|folder| !folder.is_dir()) {
+        return Err(usage(format!("-I: `{}` is not a folder", folder.display())));
+    }
+    let own = path.parent().unwrap_or(Path::new("")).to_owned();
+    Ok((file?, Folders([own].into_iter().chain(search.folders.iter().rev().cloned()).collect())))
+}
+
+/// In the order in which they are searched.
+pub struct Folders(Vec<PathBuf>);
+
+impl Loader for Folders {
+    fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic> {
+        let mut paths = self.0.iter().flat_map(|folder| {
+            ["zls", "zli"].map(|extension| folder.join(format!("{stem}.{extension}")))
+        });
+        let Some(path) = paths.find(|path| path.is_file()) else { return Ok(None) };
+        read(&path)
+            .map_err(|error| {
+                Diagnostic::new(Class::NAME, format!("cannot read `{}`: {error}", path.display()))
+            })?
+            .map(Some)
+    }
+}

@@ -1,0 +1,90 @@
+//! Tells the user what went wrong, and picks the exit status.
+
+use std::io::{IsTerminal, Write};
+
+use hemiola_simulator::{Halt, complain};
+use hemiola_source::{Class, Diagnostic, Sources, Span};
+
+/// Past this many diagnostics, the rest are only counted.
+const MOST_SHOWN: usize = 100;
+
+pub enum Failure {
+    /// The diagnostics are shown already.
+    Rejected,
+    Program(Box<Diagnostic>),
+    Halt(Box<Halt>),
+    /// A fault of the compiler itself.
+    Internal(String),
+}
+
+pub type Outcome<T> = Result<T, Failure>;
+
+pub fn usage(message: impl Into<String>) -> Failure {
+    Failure::Halt(Halt::usage(message))
+}
+
+impl From<Box<Halt>> for Failure {
+    fn from(halt: Box<Halt>) -> Failure {
+        Failure::Halt(halt)
+    }
+}
+
+impl From<Diagnostic> for Failure {
+    fn from(diagnostic: Diagnostic) -> Failure {
+        Failure::Program(Box::new(diagnostic))
+    }
+}
+
+#[derive(Default)]
+pub struct Reporter {
+    pub sources: Sources,
+}
+
+impl Reporter {
+    pub fn show(&self, diagnostics: &[Diagnostic]) {
+        let colour = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+        diagnostics
+            .iter()
+            .take(MOST_SHOWN)
+            .for_each(|diagnostic| complain(&self.sources.render(diagnostic, colour)));
+        if diagnostics.len() > MOST_SHOWN {
+            complain(&format!("and {} more\n", diagnostics.len() - MOST_SHOWN));
+        }
+    }
+
+    /// Gives the exit status.
+    pub fn fail(&self, failure: Failure) -> u8 {
+        match failure {
+            Failure::Rejected => 1,
+            Failure::Program(diagnostic) => {
+                self.show(&[*diagnostic]);
+                1
+            }
+            Failure::Internal(fault) => {
+                complain(&format!(
+                    "error[internal]: {fault}\n  = this is a fault in Hemiola, not in the program\n"
+                ));
+                101
+            }
+            Failure::Halt(halt) => {
+                if let Halt::Stop(stop) = &*halt {
+                    let error = Diagnostic::new(Class::Error(stop.class), &stop.message)
+                        .maybe_help(stop.help.as_ref());
+                    self.show(&[stop.sites.iter().fold(error, |error, (site, part)| {
+                        error.label(Span::new(site.span.0, site.span.1), part)
+                    })]);
+                } else {
+                    complain(&halt.to_string());
+                }
+                halt.status()
+            }
+        }
+    }
+}
+
+pub fn print(text: impl std::fmt::Display) -> Outcome<()> {
+    let mut out = std::io::BufWriter::new(std::io::stdout().lock());
+    Ok(write!(out, "{text}")
+        .and_then(|()| out.flush())
+        .map_err(|error| Halt::cannot_write("to standard output", &error))?)
+}

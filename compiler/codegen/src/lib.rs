@@ -1,0 +1,3 @@
+//! The targets of Machine.
+
+pub mod native;

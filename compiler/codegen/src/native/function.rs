@@ -1,0 +1,392 @@
+//! Translates the statements of one function.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::{BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value, types};
+use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_frontend::{FunctionBuilder, Switch, Variable};
+use cranelift_module::Module;
+use hemiola_machine::{
+    Argument, Atom, Body, Call, Local, MachineId, Memory, Operand, Place, Program, Scalar,
+    Statement,
+};
+use hemiola_model::{Context, Function};
+use rustc_hash::FxHashMap;
+
+use super::layout::{Frame, Layout};
+use super::{Error, Functions};
+
+const WORD: i64 = 8;
+
+pub struct Translator<'a, 'b> {
+    pub module: &'a mut dyn Module,
+    pub builder: &'a mut FunctionBuilder<'b>,
+    pub program: &'a Program,
+    pub body: &'a Body,
+    /// The C functions called so far.
+    pub imports: FxHashMap<String, FuncRef>,
+    pub context: Value,
+    layout: &'a Layout,
+    functions: &'a Functions,
+    machine: MachineId,
+    frame: &'a Frame,
+    /// The state, the two records and the scratch memory.
+    bases: [Value; 4],
+    values: SecondaryMap<Local, Option<Value>>,
+    variables: SecondaryMap<Local, Option<Variable>>,
+}
+
+pub fn register(scalar: Scalar) -> Type {
+    match scalar {
+        Scalar::Bool => types::I8,
+        Scalar::Int | Scalar::Handle => types::I64,
+        Scalar::Float => types::F64,
+    }
+}
+
+pub fn parameters(builder: &FunctionBuilder) -> [Value; 4] {
+    let entry = builder.current_block().expect("a function starts in its entry block");
+    std::array::from_fn(|position| builder.block_params(entry)[position])
+}
+
+/// Calls a function of a machine, and returns its fault if it has one.
+pub fn call_entry(builder: &mut FunctionBuilder, callee: FuncRef, arguments: [Value; 4]) {
+    let call = builder.ins().call(callee, &arguments);
+    let status = builder.inst_results(call)[0];
+    leave_if(builder, status, |_| status);
+}
+
+/// Returns the status that `leave` gives if `failed` is not zero, which is rare.
+pub fn leave_if(
+    builder: &mut FunctionBuilder,
+    failed: Value,
+    leave: impl FnOnce(&mut FunctionBuilder) -> Value,
+) {
+    let (exit, next) = (builder.create_block(), builder.create_block());
+    builder.set_cold_block(exit);
+    builder.ins().brif(failed, exit, &[], next, &[]);
+    builder.seal_block(exit);
+    builder.seal_block(next);
+    builder.switch_to_block(exit);
+    let status = leave(builder);
+    builder.ins().return_(&[status]);
+    builder.switch_to_block(next);
+}
+
+pub fn translate(
+    module: &mut dyn Module,
+    builder: &mut FunctionBuilder,
+    program: &Program,
+    layout: &Layout,
+    functions: &Functions,
+    (machine, function): (MachineId, Function),
+) -> Result<(), Error> {
+    let body = &program.machines[machine].functions[&function];
+    let [context, state, input, output] = parameters(builder);
+    let scratch =
+        builder.ins().load(types::I64, unchanging(), context, offset_of!(Context, scratch) as i32);
+    let mut variables = SecondaryMap::new();
+    for local in joined(body) {
+        variables[local] = Some(builder.declare_var(register(body.locals[local].1)));
+    }
+    let (frame, bases) = (&layout.frames[&(machine, function)], [state, input, output, scratch]);
+    let (imports, values) = Default::default();
+    Translator {
+        module,
+        builder,
+        program,
+        body,
+        imports,
+        context,
+        layout,
+        functions,
+        machine,
+        frame,
+        bases,
+        values,
+        variables,
+    }
+    .block(&body.statements)?;
+    let success = builder.ins().iconst(types::I32, 0);
+    builder.ins().return_(&[success]);
+    Ok(())
+}
+
+/// For a load that may be put off until its value is used.
+fn unchanging() -> MemFlagsData {
+    MemFlagsData::trusted().with_readonly().with_can_move()
+}
+
+/// The locals whose value must be joined where paths meet. Cranelift's variables do that, at a cost
+/// for each block, which the other locals are spared.
+fn joined(body: &Body) -> Vec<Local> {
+    fn find(block: &[Statement], in_scope: &mut EntitySet<Local>, escaped: &mut EntitySet<Local>) {
+        for statement in block {
+            statement.operands(|operand| {
+                _ = operand
+                    .variable()
+                    .is_some_and(|local| !in_scope.contains(local) && escaped.insert(local))
+            });
+            statement.targets(|target| _ = in_scope.insert(target));
+            statement.blocks().into_iter().for_each(|inner| find(inner, in_scope, escaped));
+        }
+        block.iter().for_each(|statement| statement.targets(|target| _ = in_scope.remove(target)));
+    }
+    let (assignments, mut escaped) = (body.assignments(), EntitySet::new());
+    find(&body.statements, &mut EntitySet::new(), &mut escaped);
+    body.locals.keys().filter(|&local| assignments[local] > 1 || escaped.contains(local)).collect()
+}
+
+impl Translator<'_, '_> {
+    fn block(&mut self, statements: &[Statement]) -> Result<(), Error> {
+        statements.iter().try_for_each(|statement| self.statement(statement))
+    }
+
+    fn statement(&mut self, statement: &Statement) -> Result<(), Error> {
+        match statement {
+            Statement::Compute { target, operator, operands } => {
+                let value = self.compute(*operator, operands, self.body.locals[*target].1)?;
+                self.assign(*target, value);
+            }
+            Statement::Load { target, place } => {
+                let is_fixed = matches!(
+                    place,
+                    Place {
+                        memory: Memory::Input(_) | Memory::Global(_),
+                        index: Atom::Constant(_)
+                    }
+                );
+                let address = self.address(*place);
+                let value = self.load(
+                    address,
+                    self.body.locals[*target].1,
+                    if is_fixed { unchanging() } else { MemFlagsData::trusted() },
+                );
+                self.assign(*target, value);
+            }
+            Statement::Store { place, value } => {
+                let address = self.address(*place);
+                self.store(address, *value);
+            }
+            Statement::Switch { on, cases } => self.switch(*on, cases)?,
+            Statement::Loop { index, count, body } => self.repeat(*count, |this, counter| {
+                this.assign(*index, counter);
+                this.block(body)
+            })?,
+            Statement::Call(call) => self.call(call)?,
+        }
+        Ok(())
+    }
+
+    pub fn operand(&mut self, operand: Operand) -> Value {
+        match operand {
+            Atom::Constant(constant) if constant.scalar == Scalar::Float => {
+                self.builder.ins().f64const(f64::from_bits(constant.bits))
+            }
+            Atom::Constant(constant) => {
+                self.builder.ins().iconst(register(constant.scalar), constant.bits.cast_signed())
+            }
+            Atom::Variable(local) => match self.variables[local] {
+                Some(variable) => self.builder.use_var(variable),
+                None => self.values[local].expect("a local is assigned before it is read"),
+            },
+        }
+    }
+
+    fn assign(&mut self, target: Local, value: Value) {
+        match self.variables[target] {
+            Some(variable) => self.builder.def_var(variable, value),
+            None => self.values[target] = Some(value),
+        }
+    }
+
+    /// A pointer and an offset in bytes, for `base[offset + stride * index]`.
+    fn element(
+        &mut self,
+        base: Value,
+        offset: usize,
+        stride: usize,
+        index: Operand,
+    ) -> (Value, i32) {
+        let bytes = |words: usize| words as i64 * WORD;
+        if let Some(index) = index.constant() {
+            // Out of range, it is on a path that is never taken.
+            return (
+                base,
+                bytes(offset).wrapping_add(bytes(stride).wrapping_mul(index.bits.cast_signed()))
+                    as i32,
+            );
+        }
+        let index = self.operand(index);
+        let scaled = self.builder.ins().imul_imm_s(index, bytes(stride));
+        (self.builder.ins().iadd(base, scaled), bytes(offset) as i32)
+    }
+
+    fn address(&mut self, place: Place) -> (Value, i32) {
+        let [state, input, output, scratch] = self.bases;
+        let (base, offset) = match place.memory {
+            Memory::Field(at) => (state, self.layout.states[self.machine].fields[at]),
+            Memory::Input(at) => (input, self.frame.inputs[at]),
+            Memory::Output(at) => (output, self.frame.outputs[at]),
+            Memory::Array(at) => (scratch, self.frame.arrays[at]),
+            Memory::Global(at) => (scratch, self.layout.globals[at]),
+        };
+        self.element(base, offset, 1, place.index)
+    }
+
+    pub fn load(
+        &mut self,
+        (pointer, offset): (Value, i32),
+        scalar: Scalar,
+        flags: MemFlagsData,
+    ) -> Value {
+        if scalar != Scalar::Bool {
+            return self.builder.ins().load(register(scalar), flags, pointer, offset);
+        }
+        let word = self.builder.ins().load(types::I64, flags, pointer, offset);
+        self.builder.ins().ireduce(types::I8, word)
+    }
+
+    fn store(&mut self, (pointer, offset): (Value, i32), operand: Operand) {
+        let value = if self.body.scalar(operand) == Scalar::Bool {
+            self.word(operand)
+        } else {
+            self.operand(operand)
+        };
+        self.builder.ins().store(MemFlagsData::trusted(), value, pointer, offset);
+    }
+
+    /// The bits of any scalar.
+    pub fn word(&mut self, operand: Operand) -> Value {
+        let value = self.operand(operand);
+        match self.body.scalar(operand) {
+            Scalar::Bool => self.builder.ins().uextend(types::I64, value),
+            Scalar::Float => self.builder.ins().bitcast(types::I64, MemFlagsData::new(), value),
+            Scalar::Int | Scalar::Handle => value,
+        }
+    }
+
+    fn switch(&mut self, on: Operand, cases: &[(u32, Vec<Statement>)]) -> Result<(), Error> {
+        /// Up to here, comparisons are quicker than a jump table.
+        const FEW: usize = 4;
+        let (value, after) = (self.operand(on), self.builder.create_block());
+        let blocks: Vec<_> = cases.iter().map(|_| self.builder.create_block()).collect();
+        let targets = cases.iter().map(|(case, _)| *case).zip(blocks.iter().copied());
+        if self.body.scalar(on) == Scalar::Bool {
+            let [no, yes] = [0, 1].map(|wanted| {
+                targets.clone().find(|(case, _)| *case == wanted).map_or(after, |(_, block)| block)
+            });
+            self.builder.ins().brif(value, yes, &[], no, &[]);
+        } else if cases.len() <= FEW {
+            for (case, block) in targets {
+                let (matches, next) = (
+                    self.builder.ins().icmp_imm_u(IntCC::Equal, value, i64::from(case)),
+                    self.builder.create_block(),
+                );
+                self.builder.ins().brif(matches, block, &[], next, &[]);
+                self.builder.seal_block(next);
+                self.builder.switch_to_block(next);
+            }
+            self.builder.ins().jump(after, &[]);
+        } else {
+            let mut switch = Switch::new();
+            targets.for_each(|(case, block)| switch.set_entry(case.into(), block));
+            switch.emit(self.builder, value, after);
+        }
+        for (block, (_, body)) in blocks.into_iter().zip(cases) {
+            self.builder.seal_block(block);
+            self.builder.switch_to_block(block);
+            self.block(body)?;
+            self.builder.ins().jump(after, &[]);
+        }
+        self.builder.seal_block(after);
+        self.builder.switch_to_block(after);
+        Ok(())
+    }
+
+    fn repeat(
+        &mut self,
+        count: u32,
+        body: impl FnOnce(&mut Self, Value) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (head, after) = (self.builder.create_block(), self.builder.create_block());
+        let (counter, zero) = (
+            self.builder.append_block_param(head, types::I64),
+            self.builder.ins().iconst(types::I64, 0),
+        );
+        if count == 0 {
+            self.builder.ins().jump(after, &[]);
+        } else {
+            self.builder.ins().jump(head, &[BlockArg::Value(zero)]);
+        }
+        self.builder.switch_to_block(head);
+        body(self, counter)?;
+        let next = self.builder.ins().iadd_imm_u(counter, 1);
+        let more = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, next, i64::from(count));
+        self.builder.ins().brif(more, head, &[BlockArg::Value(next)], after, &[]);
+        self.builder.seal_block(head);
+        self.builder.seal_block(after);
+        self.builder.switch_to_block(after);
+        Ok(())
+    }
+
+    fn copy(&mut self, from: (Value, i32), to: (Value, i32), words: u32) -> Result<(), Error> {
+        self.repeat(words, |this, index| {
+            let bytes = this.builder.ins().imul_imm_s(index, WORD);
+            let [source, target] = [from.0, to.0].map(|base| this.builder.ins().iadd(base, bytes));
+            let word = this.builder.ins().load(types::I64, MemFlagsData::trusted(), source, from.1);
+            this.builder.ins().store(MemFlagsData::trusted(), word, target, to.1);
+            Ok(())
+        })
+    }
+
+    fn call(&mut self, call: &Call) -> Result<(), Error> {
+        let [state, _, _, scratch] = self.bases;
+        let machine = self.program.machines[self.machine].instances[call.instance].machine;
+        let (callee, frame) = (
+            &self.program.machines[machine].functions[&call.function],
+            &self.layout.frames[&(machine, call.function)],
+        );
+        let at = |words: usize| (scratch, (words as i64 * WORD) as i32);
+        for ((input, slot), offset) in call.inputs.iter().zip(&callee.inputs).zip(&frame.inputs) {
+            match *input {
+                Argument::Scalar(value) => self.store(at(frame.input_record + offset), value),
+                Argument::Array(place) => {
+                    let array = self.address(place);
+                    self.copy(array, at(frame.input_record + offset), slot.words())?;
+                }
+            }
+        }
+        let instance = self.element(
+            state,
+            self.layout.states[self.machine].instances[call.instance],
+            self.layout.state_words(machine),
+            call.index,
+        );
+        let [instance, input, output] = [instance, at(frame.input_record), at(frame.output_record)]
+            .map(|(base, bytes)| self.builder.ins().iadd_imm_s(base, i64::from(bytes)));
+        let function = self
+            .module
+            .declare_func_in_func(self.functions[&(machine, call.function)], self.builder.func);
+        call_entry(self.builder, function, [self.context, instance, input, output]);
+        for ((output, slot), offset) in call.outputs.iter().zip(&callee.outputs).zip(&frame.outputs)
+        {
+            match *output {
+                Argument::Scalar(target) => {
+                    let value = self.load(
+                        at(frame.output_record + offset),
+                        slot.scalar,
+                        MemFlagsData::trusted(),
+                    );
+                    self.assign(target, value);
+                }
+                Argument::Array(place) => {
+                    let array = self.address(place);
+                    self.copy(at(frame.output_record + offset), array, slot.words())?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,331 @@
+use cranelift_entity::{PrimaryMap, entity_impl};
+use hemiola_machine::{Atoms, Constant, External, ExternalId, FaultId, Operator, Scalar};
+use hemiola_model::{Cause, Description};
+use hemiola_source::{Span, Symbol};
+use smallvec::SmallVec;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct NodeId(u32);
+entity_impl!(NodeId, "node");
+
+/// A variable, which is also its one equation. In a loop it has a value in each iteration: seen
+/// from outside, it is an array.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Var(u32);
+entity_impl!(Var, "v");
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ClockId(u32);
+entity_impl!(ClockId, "clock");
+
+impl ClockId {
+    /// Every instant at which the node runs.
+    pub const BASE: ClockId = ClockId(0);
+}
+
+pub type Atom = hemiola_machine::Atom<Var>;
+
+pub struct Program {
+    /// Each after those that it calls.
+    pub nodes: PrimaryMap<NodeId, Node>,
+    pub main: NodeId,
+    /// Runs once, before `main`. Its outputs are the globals.
+    pub prelude: NodeId,
+    pub faults: PrimaryMap<FaultId, (Cause, Span)>,
+    pub externals: PrimaryMap<ExternalId, External>,
+    /// The ports of `main`, whose scalars are its inputs and outputs. The split adds the rest.
+    pub description: Description,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum NodeKind {
+    /// Has no memory, and may run in continuous time.
+    Function,
+    Discrete,
+    Hybrid,
+}
+
+#[derive(Clone)]
+pub struct Node {
+    pub name: Symbol,
+    pub kind: NodeKind,
+    pub span: Span,
+    /// Each after its parent.
+    pub clocks: PrimaryMap<ClockId, Clock>,
+    /// Effects happen in this order, unless data flows against it.
+    pub equations: PrimaryMap<Var, Equation>,
+    pub inputs: Vec<Var>,
+    /// An output is zero where its clock does not tick.
+    pub outputs: Vec<Var>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Clock {
+    Base,
+    /// The instants of `parent` at which a Boolean or an integer has this value.
+    When {
+        parent: ClockId,
+        on: Atom,
+        value: u32,
+    },
+    /// `count` iterations at each instant of `parent`.
+    Loop {
+        parent: ClockId,
+        count: u32,
+    },
+}
+
+#[derive(Clone)]
+pub struct Equation {
+    pub name: Option<Symbol>,
+    pub scalar: Scalar,
+    pub clock: ClockId,
+    pub span: Span,
+    pub definition: Definition,
+}
+
+/// In a memory, `resets` are clocks at whose instants it first returns to its initial value.
+#[derive(Clone)]
+pub enum Definition {
+    /// Not defined yet, or on a clock that never ticks. Nothing reads it.
+    Void,
+    Input,
+    /// The number of the iteration, on a loop's clock.
+    Index,
+    Apply(Operator, Atoms<Var>),
+    /// `array` in other iterations of its innermost loops, one for each index.
+    Element {
+        array: Var,
+        indices: Atoms<Var>,
+    },
+    /// One scalar of an output of the prelude.
+    Global {
+        slot: usize,
+        index: Atom,
+    },
+    /// The arms' clocks share out the instants of this one.
+    Merge(Vec<(ClockId, Atom)>),
+    /// `next` at the previous instant.
+    Delay {
+        initial: Constant,
+        next: Atom,
+        resets: Vec<ClockId>,
+    },
+    /// True at the first instant.
+    First {
+        resets: Vec<ClockId>,
+    },
+    /// What `next` is in the last iteration of the loop `over`, or `first` if there is none.
+    Accumulator {
+        first: Atom,
+        next: Var,
+        over: ClockId,
+    },
+    /// Inside the loop of an accumulator: its `next` in the iteration before, or its `first`.
+    Carried(Var),
+    /// An instance. An argument with more loops than the call is an array.
+    Call {
+        node: NodeId,
+        arguments: Vec<Atom>,
+        resets: Vec<ClockId>,
+    },
+    /// All the results of a call follow it, in order.
+    Result {
+        call: Var,
+        position: usize,
+    },
+
+    // Continuous time.
+    /// True in a reaction, false in a flow.
+    Reacting,
+    /// The time of a reaction.
+    Time,
+    /// `of` just before this reaction. In a flow it follows the slope, or else is constant.
+    Last {
+        initial: Constant,
+        of: Atom,
+        slope: Option<Atom>,
+    },
+    /// Whether `argument` has crossed zero. Where `restart` holds, it has no earlier value.
+    Up {
+        argument: Atom,
+        restart: Atom,
+    },
+    /// Asks for a reaction at `date`. It has no value, nor has the next.
+    Timer {
+        date: Atom,
+        due: Atom,
+    },
+    /// Asks for another reaction at this time.
+    Again,
+}
+
+impl Definition {
+    pub fn copy(value: Atom) -> Definition {
+        Definition::Apply(Operator::Copy, [value].into_iter().collect())
+    }
+
+    /// Each operand, whether it is read at once or later. An array is no operand.
+    pub fn atoms_mut(&mut self, mut visit: impl FnMut(&mut Atom)) {
+        use Definition::*;
+        match self {
+            Apply(_, atoms) | Element { indices: atoms, .. } => atoms.iter_mut().for_each(visit),
+            Call { arguments, .. } => arguments.iter_mut().for_each(visit),
+            Merge(arms) => arms.iter_mut().for_each(|(_, value)| visit(value)),
+            Global { index: atom, .. }
+            | Delay { next: atom, .. }
+            | Accumulator { first: atom, .. } => visit(atom),
+            Last { of, slope, .. } => [of].into_iter().chain(slope).for_each(visit),
+            Up { argument: a, restart: b } | Timer { date: a, due: b } => {
+                [a, b].into_iter().for_each(visit)
+            }
+            Void
+            | Input
+            | Index
+            | First { .. }
+            | Carried(_)
+            | Result { .. }
+            | Reacting
+            | Time
+            | Again => {}
+        }
+    }
+
+    /// Each variable that it names.
+    pub fn variables_mut(&mut self, mut visit: impl FnMut(&mut Var)) {
+        use Definition::*;
+        if let Element { array: named, .. }
+        | Accumulator { next: named, .. }
+        | Carried(named)
+        | Result { call: named, .. } = self
+        {
+            visit(named);
+        }
+        self.atoms_mut(|atom| {
+            if let Atom::Variable(variable) = atom {
+                visit(variable);
+            }
+        });
+    }
+
+    pub fn clocks_mut(&mut self, mut visit: impl FnMut(&mut ClockId)) {
+        match self {
+            Definition::Merge(arms) => arms.iter_mut().for_each(|(clock, _)| visit(clock)),
+            Definition::Accumulator { over, .. } => visit(over),
+            other => other.resets_mut().into_iter().flatten().for_each(visit),
+        }
+    }
+
+    pub fn resets_mut(&mut self) -> Option<&mut Vec<ClockId>> {
+        match self {
+            Definition::Delay { resets, .. }
+            | Definition::First { resets }
+            | Definition::Call { resets, .. } => Some(resets),
+            _ => None,
+        }
+    }
+
+    pub fn resets(&self) -> &[ClockId] {
+        match self {
+            Definition::Delay { resets, .. }
+            | Definition::First { resets }
+            | Definition::Call { resets, .. } => resets,
+            _ => &[],
+        }
+    }
+}
+
+impl Clock {
+    pub fn parent(self) -> Option<ClockId> {
+        match self {
+            Clock::Base => None,
+            Clock::When { parent, .. } | Clock::Loop { parent, .. } => Some(parent),
+        }
+    }
+}
+
+impl Node {
+    pub fn new(name: Symbol, kind: NodeKind, span: Span) -> Node {
+        let clocks = [Clock::Base].into_iter().collect();
+        Node {
+            name,
+            kind,
+            span,
+            clocks,
+            equations: PrimaryMap::new(),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+        }
+    }
+
+    pub fn scalar(&self, atom: Atom) -> Scalar {
+        match atom {
+            Atom::Constant(constant) => constant.scalar,
+            Atom::Variable(variable) => self.equations[variable].scalar,
+        }
+    }
+
+    /// The clock and those around it, innermost first.
+    pub fn ancestry(&self, clock: ClockId) -> impl Iterator<Item = ClockId> {
+        std::iter::successors(Some(clock), |&clock| self.clocks[clock].parent())
+    }
+
+    /// The loops around a clock with their counts, outermost first.
+    pub fn loops(&self, clock: ClockId) -> SmallVec<[(ClockId, u32); 2]> {
+        let count = |id| {
+            if let Clock::Loop { count, .. } = self.clocks[id] { Some((id, count)) } else { None }
+        };
+        let mut loops: SmallVec<_> = self.ancestry(clock).filter_map(count).collect();
+        loops.reverse();
+        loops
+    }
+
+    pub fn loops_of(&self, variable: Var) -> SmallVec<[(ClockId, u32); 2]> {
+        self.loops(self.equations[variable].clock)
+    }
+
+    /// How many loops are around a variable.
+    pub fn rank(&self, variable: Var) -> usize {
+        self.loops_of(variable).len()
+    }
+
+    /// How many times a clock ticks in one instant, at most.
+    pub fn iterations(&self, clock: ClockId) -> u64 {
+        self.loops(clock)
+            .iter()
+            .fold(1, |product, (_, count)| product.saturating_mul((*count).into()))
+    }
+
+    /// What must hold for a clock to tick.
+    pub fn conditions(&self, clock: ClockId) -> impl Iterator<Item = (Atom, u32)> {
+        self.ancestry(clock).filter_map(|id| match self.clocks[id] {
+            Clock::When { on, value, .. } => Some((on, value)),
+            _ => None,
+        })
+    }
+
+    /// Each variable that an equation needs at any time, those of its clocks too.
+    pub fn needs(&self, variable: Var, mut visit: impl FnMut(Var)) {
+        let Equation { clock, definition, .. } = &self.equations[variable];
+        let mut definition = definition.clone();
+        definition.variables_mut(|variable| visit(*variable));
+        let mut conditions =
+            |clock| self.conditions(clock).filter_map(|(on, _)| on.variable()).for_each(&mut visit);
+        conditions(*clock);
+        definition.clocks_mut(|clock| conditions(*clock));
+    }
+
+    /// The results of a call, which are the equations right after it.
+    pub fn results(&self, call: Var) -> impl Iterator<Item = Var> {
+        let is_result = move |&variable: &Var| matches!(self.equations.get(variable), Some(Equation { definition: Definition::Result { call: own, .. }, .. }) if *own == call);
+        (call.0 + 1..).map(Var).take_while(is_result)
+    }
+
+    /// Each call, with the node that it calls.
+    pub fn calls(&self) -> impl Iterator<Item = (Var, NodeId)> {
+        self.equations.iter().filter_map(|(variable, equation)| match equation.definition {
+            Definition::Call { node, .. } => Some((variable, node)),
+            _ => None,
+        })
+    }
+}

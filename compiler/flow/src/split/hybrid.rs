@@ -1,0 +1,297 @@
+//! Splits a hybrid node. It is specialised twice, for reactions and for flows, and each function
+//! of the solver is a slice of the second. What cannot change in a flow is computed once, before it.
+
+use std::collections::BTreeMap;
+
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use hemiola_machine::{Memory, Scalar, Slot};
+use hemiola_model::{Function, Hybrid, Site, Sites};
+use hemiola_source::{Class, Diagnostic, Span};
+
+use super::routine::{Home, Otherwise, Routine};
+use super::state::State;
+use crate::*;
+
+pub struct Phases {
+    pub reacting: Node,
+    pub flowing: Node,
+    /// The continuous states, the crossings and the timers, in the order of the records.
+    states: Vec<Var>,
+    crossings: Vec<Var>,
+    timers: Vec<Var>,
+    /// For each `First`, the variable that reads its memory in a flow.
+    unstarted: Vec<(Var, Var)>,
+}
+
+fn select(node: &Node, wanted: fn(&Definition) -> bool) -> Vec<Var> {
+    node.equations
+        .iter()
+        .filter(|(_, equation)| wanted(&equation.definition))
+        .map(|(variable, _)| variable)
+        .collect()
+}
+
+const NOT_WATCHED: f64 = f64::NAN;
+
+impl Phases {
+    /// Both nodes are yet to be simplified.
+    pub fn of(node: &Node) -> Phases {
+        let (mut reacting, mut flowing) = (node.clone(), node.clone());
+        let mut unstarted = Vec::new();
+        for (variable, equation) in &node.equations {
+            match equation.definition {
+                Definition::Reacting => {
+                    reacting.equations[variable].definition = Definition::copy(Atom::of(true))
+                }
+                Definition::First { .. } => {
+                    let reader = Equation {
+                        definition: Definition::First { resets: Vec::new() },
+                        ..equation.clone()
+                    };
+                    unstarted.push((variable, flowing.equations.push(reader)));
+                }
+                _ => continue,
+            }
+            flowing.equations[variable].definition = Definition::copy(Atom::of(false));
+        }
+        Phases {
+            states: select(node, |definition| {
+                matches!(definition, Definition::Last { slope: Some(_), .. })
+            }),
+            crossings: select(node, |definition| matches!(definition, Definition::Up { .. })),
+            timers: select(node, |definition| matches!(definition, Definition::Timer { .. })),
+            unstarted,
+            reacting,
+            flowing,
+        }
+    }
+
+    pub fn describe(&self, site: impl Fn(Span) -> Site) -> Hybrid {
+        let node = &self.reacting;
+        let sites = |variables: &[Var]| {
+            let equations = variables.iter().map(|&variable| &node.equations[variable]);
+            Sites(
+                equations
+                    .map(|equation| (site(equation.span), node.iterations(equation.clock) as usize))
+                    .collect(),
+            )
+        };
+        Hybrid {
+            site: site(node.span),
+            states: sites(&self.states),
+            crossings: sites(&self.crossings),
+            timers: sites(&self.timers),
+        }
+    }
+
+    pub fn step<'a>(
+        &'a self,
+        nodes: &'a PrimaryMap<NodeId, Node>,
+        state: &mut State,
+    ) -> (Routine<'a>, Vec<(Var, Memory)>) {
+        let node = &self.reacting;
+        let mut step = state.reaction(nodes, node);
+        let held: Vec<_> =
+            node.inputs.iter().map(|&input| (input, state.field(node, input, "in"))).collect();
+        held.iter().for_each(|&(input, field)| step.write(field, input, Atom::Variable(input)));
+
+        let time = Home { memory: Memory::Input(step.inputs.len()), changes: false };
+        step.inputs.push(Slot { name: "time".into(), scalar: Scalar::Float, length: None });
+        select(node, |definition| matches!(definition, Definition::Time))
+            .into_iter()
+            .for_each(|variable| step.homes[variable] = Some(time));
+        self.read_states(&mut step);
+        self.crossings.iter().for_each(|&crossing| step.input(crossing, "fired"));
+
+        let requests = select(node, |definition| matches!(definition, Definition::Again));
+        step.flag(
+            "again",
+            requests.into_iter().map(|request| (node.equations[request].clock, Atom::of(true))),
+        );
+        self.write_states(&mut step);
+        self.write_crossings(&mut step);
+        let no = Otherwise::Constant(false.into());
+        outputs(&mut step, &self.crossings, "restarted", no, |definition| {
+            if let Definition::Up { restart, .. } = definition { Some(*restart) } else { None }
+        });
+        outputs(&mut step, &self.timers, "ticked", no, |definition| {
+            if let Definition::Timer { due, .. } = definition { Some(*due) } else { None }
+        });
+        (step, held)
+    }
+
+    /// `held` are the inputs, with the fields that hold them through a flow.
+    pub fn flows<'a>(
+        &'a self,
+        nodes: &'a PrimaryMap<NodeId, Node>,
+        state: &mut State,
+        held: &[(Var, Memory)],
+    ) -> Result<Vec<(Function, Routine<'a>)>, Diagnostic> {
+        let node = &self.flowing;
+        let start = |state: &State| {
+            let mut routine = state.routine(nodes, node, false);
+            for &(first, reader) in &self.unstarted {
+                routine.homes[reader] = routine.homes[first].take();
+            }
+            held.iter().for_each(|&(input, memory)| {
+                routine.homes[input] = Some(Home { memory, changes: false })
+            });
+            self.read_states(&mut routine);
+            routine
+        };
+        let [mut settle, mut derivatives, mut crossings, mut results, mut arrive] =
+            [(); 5].map(|()| start(state));
+        outputs(
+            &mut derivatives,
+            &self.states,
+            "slope",
+            Otherwise::Constant(0.0.into()),
+            |definition| {
+                if let Definition::Last { slope, .. } = definition { *slope } else { None }
+            },
+        );
+        self.write_crossings(&mut crossings);
+        results.results();
+        self.write_states(&mut arrive);
+        for &(variable, field) in &state.memories {
+            if let Definition::Last { of, .. } = node.equations[variable].definition
+                && of != Atom::Variable(variable)
+            {
+                arrive.write(field, variable, of);
+            }
+        }
+
+        // A block that is active in the flow but has not run yet needs a reaction to start in.
+        let active = self
+            .unstarted
+            .iter()
+            .map(|&(_, reader)| (reader, &node.equations[reader]))
+            .filter(|(_, equation)| !matches!(equation.definition, Definition::Void));
+        settle.flag(
+            "again",
+            active.map(|(reader, equation)| (equation.clock, Atom::Variable(reader))),
+        );
+        outputs(
+            &mut settle,
+            &self.timers,
+            "date",
+            Otherwise::Constant(f64::INFINITY.into()),
+            |definition| {
+                if let Definition::Timer { date, .. } = definition { Some(*date) } else { None }
+            },
+        );
+
+        let varying = self.varying();
+        settle.roots = select(
+            node,
+            |definition| matches!(definition, Definition::Apply(operator, _) if operator.has_effect()),
+        );
+        if let Some(&effect) = settle.roots.iter().find(|&&effect| varying.contains(effect)) {
+            let error = Diagnostic::new(
+                Class::KIND,
+                "this has an effect, but its argument changes continuously",
+            )
+            .at(node.equations[effect].span);
+            return Err(error.help("call it in a handler"));
+        }
+        let mut constants: BTreeMap<Var, Memory> = BTreeMap::new();
+        let mut routines = vec![
+            (Function::Derivatives, derivatives),
+            (Function::Crossings, crossings),
+            (Function::Outputs, results),
+            (Function::Arrive, arrive),
+        ];
+        for (_, routine) in &mut routines {
+            routine.actions(|routine, variable| {
+                if !varying.contains(variable)
+                    && !routine.is_given(variable)
+                    && !is_cheap(&node.equations[variable].definition)
+                {
+                    let memory = *constants
+                        .entry(variable)
+                        .or_insert_with(|| state.field(node, variable, "constant"));
+                    routine.homes[variable] = Some(Home { memory, changes: false });
+                }
+            });
+        }
+        constants
+            .into_iter()
+            .for_each(|(variable, field)| settle.write(field, variable, Atom::Variable(variable)));
+        routines.push((Function::Settle, settle));
+        Ok(routines)
+    }
+
+    fn read_states(&self, routine: &mut Routine) {
+        self.states.iter().for_each(|&state| routine.input(state, "state"));
+    }
+
+    fn write_states(&self, routine: &mut Routine) {
+        for &state in &self.states {
+            let value = if let Definition::Last { of, .. } = routine.definition(state) {
+                Some(*of)
+            } else {
+                None
+            };
+            let before = routine.homes[state].expect("the states are inputs by now").memory;
+            routine.output(state, "state", value, Otherwise::Same(before));
+        }
+    }
+
+    fn write_crossings(&self, routine: &mut Routine) {
+        let argument = |definition: &Definition| {
+            if let Definition::Up { argument, .. } = definition { Some(*argument) } else { None }
+        };
+        outputs(
+            routine,
+            &self.crossings,
+            "crossing",
+            Otherwise::Constant(NOT_WATCHED.into()),
+            argument,
+        );
+    }
+
+    /// The variables that may change in a flow.
+    fn varying(&self) -> EntitySet<Var> {
+        let node = &self.flowing;
+        let mut readers: SecondaryMap<Var, Vec<Var>> = SecondaryMap::new();
+        for (variable, equation) in &node.equations {
+            if !matches!(
+                equation.definition,
+                Definition::Delay { .. }
+                    | Definition::Last { .. }
+                    | Definition::First { .. }
+                    | Definition::Void
+            ) {
+                node.needs(variable, |needed| readers[needed].push(variable));
+            }
+        }
+        let (mut varying, mut waiting) = (EntitySet::new(), self.states.clone());
+        while let Some(variable) = waiting.pop() {
+            if varying.insert(variable) {
+                waiting.extend(&readers[variable]);
+            }
+        }
+        varying
+    }
+}
+
+/// Whether keeping its value would cost as much as finding it again.
+fn is_cheap(definition: &Definition) -> bool {
+    matches!(
+        definition,
+        Definition::Apply(hemiola_machine::Operator::Copy, _) | Definition::Global { .. }
+    )
+}
+
+/// An output for each variable, holding one operand of its equation.
+fn outputs(
+    routine: &mut Routine,
+    variables: &[Var],
+    name: &str,
+    otherwise: Otherwise,
+    operand: impl Fn(&Definition) -> Option<Atom>,
+) {
+    for &variable in variables {
+        routine.output(variable, name, operand(routine.definition(variable)), otherwise);
+    }
+}

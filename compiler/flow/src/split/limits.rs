@@ -1,0 +1,68 @@
+//! Refuses a program that is small as text but too large to run.
+
+use cranelift_entity::SecondaryMap;
+use hemiola_machine::Slot;
+use hemiola_source::{Class, Diagnostic, Span, limits};
+
+use crate::*;
+
+fn within(
+    amount: u64,
+    limit: u64,
+    span: Span,
+    title: impl FnOnce() -> String,
+) -> Result<(), Diagnostic> {
+    if amount <= limit { Ok(()) } else { Err(Diagnostic::new(Class::LIMIT, title()).at(span)) }
+}
+
+pub fn check_instances(program: &Program) -> Result<(), Diagnostic> {
+    let mut instances: SecondaryMap<NodeId, u64> = SecondaryMap::new();
+    for (id, node) in &program.nodes {
+        check_loops(node)?;
+        let calls = node.calls().map(|(call, callee)| {
+            node.iterations(node.equations[call].clock).saturating_mul(1 + instances[callee])
+        });
+        instances[id] = calls.fold(0, u64::saturating_add);
+        within(instances[id], limits::INSTANCES, node.span, || {
+            format!(
+                "`{}` holds more than {} instances of nodes and functions",
+                node.name,
+                limits::INSTANCES
+            )
+        })?;
+    }
+    Ok(())
+}
+
+pub fn check_loops(node: &Node) -> Result<(), Diagnostic> {
+    node.equations.values().try_for_each(|equation| {
+        // An empty loop must not hide how large the others are.
+        let size = node
+            .loops(equation.clock)
+            .iter()
+            .fold(1, |size: u64, (_, count)| size.saturating_mul((*count).max(1).into()));
+        within(size, limits::ARRAY_LENGTH, equation.span, || {
+            format!("this has more than {} elements or iterations", limits::ARRAY_LENGTH)
+        })
+    })
+}
+
+pub fn check_memory(program: &hemiola_machine::Program, span: Span) -> Result<(), Diagnostic> {
+    let words = |slots: &[Slot]| slots.iter().map(|slot| u64::from(slot.words())).sum::<u64>();
+    let (mut state, mut working) = (SecondaryMap::<_, u64>::new(), 0);
+    for (id, machine) in &program.machines {
+        let instances = machine.instances.values().map(|instance| {
+            state[instance.machine].saturating_mul(instance.count.unwrap_or(1).into())
+        });
+        state[id] = instances.fold(words(&machine.fields), u64::saturating_add);
+        working += machine
+            .functions
+            .values()
+            .map(|body| words(&body.inputs) + words(&body.outputs) + words(&body.arrays))
+            .sum::<u64>();
+    }
+    let bytes = state[program.main].saturating_add(working).saturating_mul(8);
+    within(bytes, limits::MEMORY_BYTES, span, || {
+        format!("this model needs more than {} MiB", limits::MEMORY_BYTES >> 20)
+    })
+}

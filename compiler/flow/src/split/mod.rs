@@ -1,0 +1,249 @@
+//! From Flow to Machine.
+
+mod dependencies;
+mod emit;
+mod hybrid;
+mod limits;
+mod routine;
+mod schedule;
+mod state;
+mod storage;
+
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use hemiola_machine::{Instance, Machine, MachineId};
+use hemiola_model::{Fault, Function, Site};
+use hemiola_source::{Class, Diagnostic, Sources, Span};
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+
+use crate::expand::{Policy, expand};
+use crate::*;
+use dependencies::Knot;
+use hybrid::Phases;
+use routine::{Action, Routine};
+use schedule::Task;
+use state::State;
+
+/// Sees a node after each pass.
+pub type Inspect<'a> = &'a mut dyn FnMut(&'static str, &Program, &Node);
+
+/// Leaves `program` as the machines were made from it, and completes its description.
+pub fn split(
+    program: &mut Program,
+    sources: &Sources,
+    inspect: Inspect,
+) -> Result<hemiola_machine::Program, Diagnostic> {
+    limits::check_instances(program)?;
+    let (prelude, main) = (program.prelude, program.main);
+    let mut splitter = Splitter {
+        program,
+        sources,
+        inspect,
+        machines: PrimaryMap::new(),
+        made: SecondaryMap::new(),
+        has_effect: EntitySet::new(),
+    };
+    for id in splitter.program.nodes.keys() {
+        (splitter.inspect)("lower", splitter.program, &splitter.program.nodes[id]);
+        splitter.tidy(id)?;
+    }
+    // The solver needs the whole continuous part in one piece.
+    if splitter.program.nodes[main].kind == NodeKind::Hybrid {
+        splitter.expand(main, &|_, callee| callee.kind != NodeKind::Discrete)?;
+    }
+    let (prelude, main) = (splitter.machine(prelude)?, splitter.machine(main)?);
+    let machines = hemiola_machine::Program {
+        machines: splitter.machines,
+        main,
+        prelude,
+        externals: program.externals.clone(),
+    };
+    program.description.faults = program
+        .faults
+        .values()
+        .map(|&(cause, span)| Fault { cause, site: site(sources, span) })
+        .collect();
+    limits::check_memory(&machines, program.nodes[program.main].span)?;
+    Ok(machines)
+}
+
+fn site(sources: &Sources, span: Span) -> Site {
+    const LONGEST_EXCERPT: usize = 60;
+    let words = sources.text(span).split_whitespace().take(LONGEST_EXCERPT).join(" ");
+    let excerpt = words.chars().filter(|c| !c.is_control()).take(LONGEST_EXCERPT).collect();
+    Site { position: sources.position(span).to_string(), excerpt, span: (span.start, span.end) }
+}
+
+struct Splitter<'a> {
+    program: &'a mut Program,
+    sources: &'a Sources,
+    inspect: Inspect<'a>,
+    machines: PrimaryMap<MachineId, Machine>,
+    made: SecondaryMap<NodeId, Option<MachineId>>,
+    has_effect: EntitySet<NodeId>,
+}
+
+/// Why the equations of a node have no order.
+enum Obstacle {
+    /// Feedback crosses these calls.
+    Calls(FxHashSet<Var>),
+    Error(Diagnostic),
+}
+
+impl Splitter<'_> {
+    fn simplify(&mut self, node: &mut Node) {
+        let nodes = &self.program.nodes;
+        simplify::simplify(node, &|callee, position| {
+            nodes[callee].rank(nodes[callee].inputs[position])
+        });
+        (self.inspect)("simplify", self.program, node);
+    }
+
+    fn tidy(&mut self, id: NodeId) -> Result<(), Diagnostic> {
+        let mut node = std::mem::replace(
+            &mut self.program.nodes[id],
+            Node::new("".into(), NodeKind::Function, Span::default()),
+        );
+        self.simplify(&mut node);
+        let node = expand(&self.program.nodes, &node, &|_, _| false)?;
+        (self.inspect)("prune", self.program, &node);
+        if node.equations.values().any(|equation| self.is_effect(&equation.definition)) {
+            self.has_effect.insert(id);
+        }
+        self.program.nodes[id] = node;
+        Ok(())
+    }
+
+    fn expand(&mut self, id: NodeId, policy: Policy) -> Result<(), Diagnostic> {
+        self.program.nodes[id] = expand(&self.program.nodes, &self.program.nodes[id], policy)?;
+        (self.inspect)("expand", self.program, &self.program.nodes[id]);
+        limits::check_loops(&self.program.nodes[id])?;
+        self.tidy(id)
+    }
+
+    fn is_effect(&self, definition: &Definition) -> bool {
+        match definition {
+            Definition::Apply(operator, _) => operator.has_effect(),
+            Definition::Call { node, .. } => self.has_effect.contains(*node),
+            _ => false,
+        }
+    }
+
+    fn machine(&mut self, id: NodeId) -> Result<MachineId, Diagnostic> {
+        /// Expanding one level at a time keeps the most calls, but would be slow on a deep nest.
+        const SHALLOW_ROUNDS: usize = 4;
+        if let Some(machine) = self.made[id] {
+            return Ok(machine);
+        }
+        let mut round = 0;
+        let mut machine = loop {
+            round += 1;
+            match self.functions(id) {
+                Ok(machine) => break machine,
+                Err(Obstacle::Error(error)) => return Err(error),
+                Err(Obstacle::Calls(calls)) => self.expand(id, &|call, _| {
+                    call.map_or(round > SHALLOW_ROUNDS, |call| calls.contains(&call))
+                })?,
+            }
+        };
+        for (call, callee) in self.program.nodes[id].calls().collect_vec() {
+            let count = Routine::slot(&self.program.nodes[id], call, "").length;
+            machine.instances.push(Instance { machine: self.machine(callee)?, count });
+        }
+        self.made[id] = Some(self.machines.next_key());
+        Ok(self.machines.push(machine))
+    }
+
+    /// A machine that lacks only its instances, which are the node's calls in order.
+    fn functions(&mut self, id: NodeId) -> Result<Machine, Obstacle> {
+        let mut phases = (self.program.nodes[id].kind == NodeKind::Hybrid)
+            .then(|| Phases::of(&self.program.nodes[id]));
+        if let Some(phases) = &mut phases {
+            self.simplify(&mut phases.reacting);
+            self.simplify(&mut phases.flowing);
+            self.program.description.hybrid =
+                Some(phases.describe(|span| site(self.sources, span)));
+        }
+        let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
+        let mut state = State::of(node);
+        let routines = match &phases {
+            None => vec![(Function::Step, state.reaction(nodes, node))],
+            Some(phases) => {
+                let (step, held) = phases.step(nodes, &mut state);
+                [(Function::Step, step)]
+                    .into_iter()
+                    .chain(phases.flows(nodes, &mut state, &held).map_err(Obstacle::Error)?)
+                    .collect()
+            }
+        };
+
+        let mut instances = SecondaryMap::new();
+        for (position, (call, _)) in node.calls().enumerate() {
+            instances[call] = Some(cranelift_entity::EntityRef::new(position));
+        }
+        let restarted = state
+            .memories
+            .iter()
+            .map(|(variable, _)| *variable)
+            .chain(node.calls().map(|(call, _)| call));
+        let restarts = restarted
+            .map(|variable| Task::Do(Action::Restart(variable, ClockId::BASE)))
+            .collect_vec();
+        let mut machine = Machine { name: node.name, ..Machine::default() };
+        machine.functions.insert(
+            Function::Reset,
+            emit::emit(&state.routine(nodes, node, true), &restarts, &instances),
+        );
+        for (function, mut routine) in routines {
+            let tasks = self.schedule(&mut routine)?;
+            machine.functions.insert(function, emit::emit(&routine, &tasks, &instances));
+        }
+        Ok(Machine { fields: state.fields, ..machine })
+    }
+
+    fn schedule(&self, routine: &mut Routine) -> Result<Vec<Task>, Obstacle> {
+        let (actions, node) = (routine.actions(|_, _| ()), routine.node);
+        let effects =
+            routine.roots.iter().copied().filter(|&root| self.is_effect(routine.definition(root)));
+        let mut order = effects.tuple_windows().collect_vec();
+        loop {
+            let knots = match dependencies::graph(routine, &actions, &order) {
+                Ok(graph) => return Ok(schedule::schedule(routine, &graph)),
+                Err(knots) => knots,
+            };
+            let knotted: FxHashSet<Var> = knots.iter().flatten().copied().collect();
+            let calls: FxHashSet<Var> =
+                node.calls().map(|(call, _)| call).filter(|call| knotted.contains(call)).collect();
+            if !calls.is_empty() {
+                return Err(Obstacle::Calls(calls));
+            }
+            // Where data flows against the text, the data decides the order of effects.
+            let before = order.len();
+            order
+                .retain(|(earlier, later)| !(knotted.contains(earlier) && knotted.contains(later)));
+            if order.len() == before {
+                return Err(Obstacle::Error(cycle(node, &knots[0])));
+            }
+        }
+    }
+}
+
+/// A cycle that the signatures of the source language were too coarse to show.
+fn cycle(node: &Node, knot: &Knot) -> Diagnostic {
+    const MOST_SHOWN: usize = 20;
+    let equations = knot.iter().map(|&variable| &node.equations[variable]);
+    let named = equations
+        .filter_map(|equation| Some((equation.span, equation.name?)))
+        .sorted()
+        .dedup()
+        .take(MOST_SHOWN);
+    let error = Diagnostic::new(
+        Class::CAUSALITY,
+        format!("the equations of `{}` have no order in which to be computed", node.name),
+    );
+    let error = named
+        .fold(error, |error, (span, name)| error.label(span, format!("`{name}` is on the cycle")));
+    error.label(node.span, "").note(
+        "in a flow `last x` is `x`, and an accumulator cannot wait for the end of its own loop",
+    )
+}

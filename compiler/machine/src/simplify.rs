@@ -1,0 +1,122 @@
+//! Constant folding, copy propagation and common subexpressions, in one walk: each feeds the others.
+
+use std::mem;
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::*;
+
+pub fn simplify(program: &mut Program) {
+    for body in program.bodies_mut() {
+        let mut written = FxHashSet::default();
+        walk(&body.statements, &mut |statement| {
+            statement.places(|place, writes| written.extend(writes.then_some(place.memory)))
+        });
+        let mut simplifier = Simplifier {
+            assignments: body.assignments(),
+            written,
+            locals: &mut body.locals,
+            equal: SecondaryMap::new(),
+            known: FxHashMap::default(),
+            learnt: Vec::new(),
+        };
+        body.statements = simplifier.block(mem::take(&mut body.statements));
+    }
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Computation {
+    Apply(Operator, Atoms<Local>, Scalar),
+    Load(Place),
+}
+
+struct Simplifier<'a> {
+    assignments: SecondaryMap<Local, u32>,
+    written: FxHashSet<Memory>,
+    locals: &'a mut cranelift_entity::PrimaryMap<Local, (Option<hemiola_source::Symbol>, Scalar)>,
+    equal: SecondaryMap<Local, Option<Operand>>,
+    /// What the enclosing blocks have computed so far.
+    known: FxHashMap<Computation, Local>,
+    learnt: Vec<Computation>,
+}
+
+impl Simplifier<'_> {
+    fn block(&mut self, statements: Vec<Statement>) -> Vec<Statement> {
+        let (mark, mut kept) = (self.learnt.len(), Vec::with_capacity(statements.len()));
+        statements.into_iter().for_each(|statement| self.statement(statement, &mut kept));
+        for computation in self.learnt.drain(mark..) {
+            self.known.remove(&computation);
+        }
+        kept
+    }
+
+    fn statement(&mut self, mut statement: Statement, kept: &mut Vec<Statement>) {
+        statement.operands_mut(|operand| {
+            *operand = operand.variable().and_then(|local| self.equal[local]).unwrap_or(*operand)
+        });
+        let same = match &mut statement {
+            Statement::Compute { target, operator, operands } => {
+                let shareable =
+                    operator.is_pure() && operands.iter().all(|&operand| self.is_stable(operand));
+                let computation =
+                    || Computation::Apply(*operator, operands.clone(), self.locals[*target].1);
+                match fold(*operator, operands) {
+                    Some(value) => Some((*target, value)),
+                    None => shareable
+                        .then(computation)
+                        .and_then(|computation| self.share(*target, computation)),
+                }
+            }
+            Statement::Load { target, place }
+                if !self.written.contains(&place.memory) && self.is_stable(place.index) =>
+            {
+                self.share(*target, Computation::Load(*place))
+            }
+            Statement::Switch { on: Atom::Constant(on), cases } => {
+                let chosen = cases.drain(..).filter(|(value, _)| u64::from(*value) == on.bits);
+                return chosen
+                    .flat_map(|(_, body)| body)
+                    .for_each(|statement| self.statement(statement, kept));
+            }
+            Statement::Loop { count: 0, .. } => return,
+            other => {
+                other
+                    .blocks_mut()
+                    .into_iter()
+                    .for_each(|block| *block = self.block(mem::take(block)));
+                None
+            }
+        };
+        match same {
+            Some((target, value)) if self.assignments[target] == 1 && self.is_stable(value) => {
+                self.replace(target, value)
+            }
+            Some((target, value)) => kept.push(Statement::copy(target, value)),
+            None => kept.push(statement),
+        }
+    }
+
+    /// Whether it has the same value wherever it can be read.
+    fn is_stable(&self, operand: Operand) -> bool {
+        operand.variable().is_none_or(|local| self.assignments[local] == 1)
+    }
+
+    fn share(&mut self, target: Local, computation: Computation) -> Option<(Local, Operand)> {
+        if let Some(&earlier) = self.known.get(&computation) {
+            return Some((target, Atom::Variable(earlier)));
+        }
+        if self.assignments[target] == 1 {
+            self.known.insert(computation.clone(), target);
+            self.learnt.push(computation);
+        }
+        None
+    }
+
+    fn replace(&mut self, target: Local, value: Operand) {
+        self.equal[target] = Some(value);
+        if let Some(local) = value.variable() {
+            self.locals[local].0 = self.locals[local].0.or(self.locals[target].0);
+        }
+    }
+}

@@ -1,0 +1,89 @@
+use std::fmt;
+use std::ops::Range;
+
+/// A stretch of source text. The offsets run through all files, so a span also names its file.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    pub fn new(start: u32, end: u32) -> Span {
+        Span { start, end }
+    }
+
+    /// From the start of this span to the end of `last`.
+    pub fn to(self, last: Span) -> Span {
+        Span::new(self.start, last.end)
+    }
+}
+
+pub struct File {
+    pub name: String,
+    pub text: String,
+    /// The offset of the first byte.
+    pub start: u32,
+    line_starts: Vec<usize>,
+}
+
+impl File {
+    pub(crate) fn range(&self, span: Span) -> Range<usize> {
+        (span.start - self.start) as usize..(span.end - self.start) as usize
+    }
+
+    pub(crate) fn line_index(&self, byte: usize) -> usize {
+        self.line_starts.partition_point(|&start| start <= byte) - 1
+    }
+
+    pub(crate) fn line_range(&self, line: usize) -> Range<usize> {
+        let start = |line: usize| self.line_starts.get(line).copied().unwrap_or(self.text.len());
+        start(line)..start(line + 1)
+    }
+}
+
+/// A place as editors count it, from 1.
+pub struct Position<'a> {
+    pub file: &'a str,
+    pub line: usize,
+    pub column: usize,
+}
+
+impl fmt::Display for Position<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}:{}", self.file, self.line, self.column)
+    }
+}
+
+/// Every file of one compilation.
+#[derive(Default)]
+pub struct Sources {
+    pub(crate) files: Vec<File>,
+}
+
+impl Sources {
+    pub fn add(&mut self, name: String, text: String) -> &File {
+        // The gap keeps the end of one file apart from the start of the next.
+        let start = self.files.last().map_or(0, |file| file.start + file.text.len() as u32 + 1);
+        let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1));
+        self.files.push(File { name, line_starts: line_starts.collect(), text, start });
+        &self.files[self.files.len() - 1]
+    }
+
+    pub(crate) fn file_index(&self, span: Span) -> usize {
+        self.files.partition_point(|file| file.start <= span.start) - 1
+    }
+
+    pub fn text(&self, span: Span) -> &str {
+        let file = &self.files[self.file_index(span)];
+        &file.text[file.range(span)]
+    }
+
+    pub fn position(&self, span: Span) -> Position<'_> {
+        let file = &self.files[self.file_index(span)];
+        let byte = file.range(span).start;
+        let line = file.line_index(byte);
+        let column = file.text[file.line_range(line).start..byte].chars().count();
+        Position { file: &file.name, line: line + 1, column: column + 1 }
+    }
+}

@@ -1,0 +1,29 @@
+//! Bounds on the size of programs. They keep time, memory and the stack finite on any input.
+
+/// Bytes in one source file.
+pub const FILE_BYTES: usize = 16 << 20;
+/// Depth of an expression, pattern or type. Each operator in a row counts as one level.
+pub const NESTING: u32 = 20_000;
+/// Depth of blocks, control structures and module imports.
+pub const BLOCK_NESTING: usize = 500;
+/// Parts of one type, written out in full.
+pub const TYPE_SIZE: u64 = 10_000;
+/// Steps of type inference, in all the files of a program.
+pub const TYPE_STEPS: u64 = 50_000_000;
+/// Steps in deciding whether the patterns of one `match` cover every value.
+pub const PATTERN_STEPS: u64 = 5_000_000;
+/// Elements in one array, all dimensions together.
+pub const ARRAY_LENGTH: u64 = 10_000_000;
+/// Expressions visited while evaluating static values and specialising definitions.
+pub const STATIC_STEPS: u64 = 5_000_000;
+/// Depth of calls from one definition to another.
+pub const CALL_DEPTH: u32 = 5_000;
+/// Calls of nodes and functions, counted through every caller and loop.
+pub const INSTANCES: u64 = 100_000_000;
+/// Elementary equations in one definition, after the calls that must be expanded.
+pub const EQUATIONS: u64 = 2_000_000;
+/// Bytes of state and working memory of a running model.
+pub const MEMORY_BYTES: u64 = 512 << 20;
+
+/// A stack on which every pass fits, within the limits above.
+pub const STACK_BYTES: usize = 400 << 20;

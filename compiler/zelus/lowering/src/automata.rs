@@ -1,0 +1,211 @@
+//! An automaton is a choice on a remembered state. Its transitions give the state's next value.
+
+use hemiola_flow::{Atom, Definition};
+use hemiola_model::Shape;
+use zelus_typing::tree::{Automaton, Defined, Escape, Facet, State, Var};
+
+use crate::branches::{Bindings, Branch, Selector};
+use crate::value::Value;
+use crate::{Lowerer, Result};
+
+/// What an automaton remembers.
+#[derive(Clone)]
+struct Control {
+    state: Value,
+    /// The state was entered by `then`.
+    fresh: Value,
+    /// For each state, a tuple of its arguments.
+    arguments: Vec<Value>,
+}
+
+impl Control {
+    fn of(value: &Value) -> Control {
+        Control {
+            state: value.member(0),
+            fresh: value.member(1),
+            arguments: value.members()[2].members().to_vec(),
+        }
+    }
+
+    fn value(&self) -> Value {
+        Value::tuple([self.state.clone(), self.fresh.clone(), Value::tuple(self.arguments.clone())])
+    }
+}
+
+/// The facets that actions define, apart from sums, which simply go on.
+fn overridden(actions: &Defined) -> impl Iterator<Item = (Var, Facet)> {
+    actions.keys().copied().filter(|(_, facet)| *facet != Facet::Sum)
+}
+
+impl<'a> Lowerer<'a> {
+    pub fn automaton(&mut self, automaton: &'a Automaton) -> Result<()> {
+        let mut shapes = Vec::new();
+        for state in &automaton.states {
+            let parameters =
+                state.parameters.iter().map(|&parameter| self.shape(self.variable(parameter).ty));
+            shapes.push(Shape::Tuple(parameters.collect::<Result<_>>()?));
+        }
+        let shape = Shape::Tuple([Shape::Int, Shape::Bool, Shape::Tuple(shapes.into())].into());
+        let memory = self.variables(&shape, Definition::Void);
+        let mut control = Control::of(&memory);
+        self.name(&control.state, "state".into());
+        self.name(&control.fresh, "fresh".into());
+
+        let start = &automaton.start;
+        if !start.arguments.is_empty() {
+            let first = self.first();
+            let arguments = self.regardless(|this| {
+                this.picked_if(first, true, |this| this.expressions(&start.arguments))
+            })?;
+            control.arguments[start.state] =
+                self.select(first, &Value::tuple(arguments), &control.arguments[start.state]);
+        }
+        let next = if automaton.strong {
+            self.strong(automaton, &control)?
+        } else {
+            self.weak(automaton, &control)?
+        };
+        let initial = Control {
+            state: Value::constant(start.state as i64),
+            ..Control::of(&Value::zero(&shape))
+        };
+        self.delay(&memory, &initial.value(), &next);
+        Ok(())
+    }
+
+    /// Lowers `body` for each state: restarted if the state is fresh, and with its parameters bound.
+    fn each_state(
+        &mut self,
+        automaton: &'a Automaton,
+        control: &Control,
+        defined: &[Defined],
+        body: &mut dyn FnMut(&mut Self, usize) -> Result<Value>,
+    ) -> Result<Value> {
+        let selector = Selector {
+            on: self.atom(&control.state),
+            cases: (0..automaton.states.len() as u32).collect(),
+        };
+        let mut restarts = vec![Atom::of(false); automaton.states.len()];
+        for escape in
+            automaton.states.iter().flat_map(|state| &state.escapes).filter(|escape| escape.restart)
+        {
+            restarts[escape.target.state] = self.atom(&control.fresh);
+        }
+        let branches: Vec<Branch> =
+            defined.iter().map(|defined| Branch { defined, at_event: false }).collect();
+        let outputs = defined.iter().flatten().map(|(key, span)| (*key, *span)).collect();
+        self.choose(&selector, &branches, &outputs, &mut |this, at| {
+            this.work.steps += control.arguments.len() as u64 / 8;
+            let parameters = automaton.states[at].parameters.iter().copied();
+            let bindings: Bindings =
+                parameters.zip(control.arguments[at].members().iter().cloned()).collect();
+            this.restarting(restarts[at], |this| this.with_bound(&bindings, |this| body(this, at)))
+        })
+    }
+
+    fn weak(&mut self, automaton: &'a Automaton, control: &Control) -> Result<Value> {
+        let defined = automaton.states.iter().map(|state| {
+            state.defined_by_actions().into_iter().chain(state.body.defined.clone()).collect()
+        });
+        self.each_state(automaton, control, &defined.collect::<Vec<_>>(), &mut |this, at| {
+            let state = &automaton.states[at];
+            Ok(this
+                .block(&state.body, |this| this.escapes(state, at, control, &Defined::new()))?
+                .member(0))
+        })
+    }
+
+    /// First the transitions of the state it was in, then the body of the state it is in.
+    fn strong(&mut self, automaton: &'a Automaton, control: &Control) -> Result<Value> {
+        let actions = automaton.defined_by_actions();
+        // The bodies have not run yet, so what they define still has its last value.
+        let mut outputs = automaton.defined_by_bodies();
+        outputs.retain(|(_, facet), _| matches!(facet, Facet::Value | Facet::Init | Facet::Start));
+        outputs.extend(actions.iter().filter(|((_, facet), _)| *facet != Facet::Sum));
+        let saved = self.enter(&outputs, &actions);
+        let by_actions: Vec<Defined> =
+            automaton.states.iter().map(State::defined_by_actions).collect();
+        let outcome = self.each_state(automaton, control, &by_actions, &mut |this, at| {
+            this.escapes(&automaton.states[at], at, control, &actions)
+        })?;
+        let given: Vec<Value> =
+            overridden(&actions).map(|(variable, facet)| self.completed(variable, facet)).collect();
+        self.restore(saved);
+
+        let (next, written) = (outcome.member(0), outcome.member(1));
+        let bodies = automaton.states.iter().map(|state| {
+            overridden(&actions)
+                .map(|key| (key, actions[&key]))
+                .chain(state.body.defined.clone())
+                .collect()
+        });
+        self.each_state(
+            automaton,
+            &Control::of(&next),
+            &bodies.collect::<Vec<_>>(),
+            &mut |this, at| {
+                let body = &automaton.states[at].body;
+                let left = overridden(&actions)
+                    .zip(&given)
+                    .zip(written.members())
+                    .filter(|((key, _), _)| !body.defined.contains_key(key));
+                for (((variable, facet), given), written) in left {
+                    let cell = this.frame.bindings[variable].facets[facet as usize].take();
+                    let (written, otherwise) =
+                        (this.atom(written), this.completed(variable, facet));
+                    this.frame.bindings[variable].facets[facet as usize] = cell;
+                    let value = this.select(written, given, &otherwise);
+                    this.set(variable, facet, value);
+                }
+                this.block(body, |_| Ok(Value::unit()))
+            },
+        )?;
+        Ok(next)
+    }
+
+    /// Gives the next control, and whether an action has defined each facet of `watched`.
+    fn escapes(
+        &mut self,
+        state: &'a State,
+        index: usize,
+        control: &Control,
+        watched: &Defined,
+    ) -> Result<Value> {
+        let (selector, bindings) =
+            self.regardless(|this| this.guards(state.escapes.iter().map(|escape| &escape.guard)))?;
+        let (nothing, continuous) = (Defined::new(), self.build.block.continuous);
+        let defined = state.escapes.iter().map(|escape| &escape.action.defined).chain([&nothing]);
+        let branches: Vec<Branch> =
+            defined.map(|defined| Branch { defined, at_event: true }).collect();
+        self.choose(&selector, &branches, &state.defined_by_actions(), &mut |this, at| {
+            let next = match state.escapes.get(at) {
+                Some(escape) => this.with_bound(&bindings[at], |this| {
+                    this.regardless(|this| this.transition(escape, control))
+                })?,
+                None => Control {
+                    state: Value::constant(index as i64),
+                    fresh: Value::constant(false),
+                    ..control.clone()
+                },
+            };
+            if continuous && at < state.escapes.len() {
+                this.again();
+            }
+            let written = overridden(watched)
+                .map(|key| Value::constant(branches[at].defined.contains_key(&key)));
+            Ok(Value::tuple([next.value(), Value::tuple(written)]))
+        })
+    }
+
+    fn transition(&mut self, escape: &'a Escape, control: &Control) -> Result<Control> {
+        let mut arguments = control.arguments.clone();
+        arguments[escape.target.state] = Value::tuple(
+            self.block(&escape.action, |this| this.expressions(&escape.target.arguments))?,
+        );
+        Ok(Control {
+            state: Value::constant(escape.target.state as i64),
+            fresh: Value::constant(escape.restart),
+            arguments,
+        })
+    }
+}

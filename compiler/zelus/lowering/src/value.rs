@@ -1,0 +1,319 @@
+//! A source value as a tree of scalars. An array of trees is a tree of arrays, so that every
+//! operation on compound values is one on scalars, repeated in loops.
+
+use std::rc::Rc;
+
+use hemiola_flow::{Atom, ClockId, Definition, Var};
+use hemiola_machine::{Constant, Operator, Scalar};
+use hemiola_model::Shape;
+use hemiola_source::Symbol;
+use zelus_typing::tree::GlobalId;
+
+use crate::Lowerer;
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Value {
+    Leaf(Leaf),
+    /// The members of a [`Shape`].
+    Tuple(Rc<[Value]>),
+    /// Exists only here. Where a function is merely carried along, it is `()` at run time.
+    Function(Rc<Closure>),
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Closure {
+    pub global: GlobalId,
+    pub types: Vec<Shape>,
+    pub arguments: Vec<Value>,
+}
+
+/// A scalar, or an array of scalars with these dimensions.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Leaf {
+    pub source: Source,
+    pub scalar: Scalar,
+    /// The indices already given, for the dimensions before those that remain.
+    pub indices: Vec<Atom>,
+    pub dimensions: Vec<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// A constant fills the whole array. A variable has a loop for each dimension.
+    Atom(Atom),
+    /// An output of the prelude.
+    Global(usize),
+}
+
+impl Leaf {
+    pub fn new(source: Source, scalar: Scalar, dimensions: &[u32]) -> Leaf {
+        Leaf { source, scalar, indices: Vec::new(), dimensions: dimensions.to_vec() }
+    }
+
+    /// The variable that holds exactly this.
+    pub fn variable(&self) -> Option<Var> {
+        match self.source {
+            Source::Atom(atom) if self.indices.is_empty() => atom.variable(),
+            _ => None,
+        }
+    }
+}
+
+impl Value {
+    pub fn unit() -> Value {
+        Value::Tuple(Rc::new([]))
+    }
+
+    pub fn tuple(members: impl IntoIterator<Item = Value>) -> Value {
+        Value::Tuple(members.into_iter().collect())
+    }
+
+    pub fn constant(constant: impl Into<Constant>) -> Value {
+        let constant = constant.into();
+        Value::Leaf(Leaf::new(Source::Atom(Atom::Constant(constant)), constant.scalar, &[]))
+    }
+
+    /// A value of this shape, from each of its scalars' shape and dimensions.
+    pub fn of_shape(
+        shape: &Shape,
+        dimensions: &[u32],
+        leaf: &mut dyn FnMut(&Shape, Scalar, &[u32]) -> Leaf,
+    ) -> Value {
+        let scalar = match shape {
+            Shape::Array(length, element) => {
+                return Value::of_shape(element, &[dimensions, &[*length]].concat(), leaf);
+            }
+            Shape::Variant(constructors) => {
+                let tag = Value::Leaf(leaf(shape, Scalar::Int, dimensions));
+                let arguments = constructors.iter().map(|each| {
+                    Value::of_shape(&Shape::Tuple(each.arguments.clone()), dimensions, leaf)
+                });
+                return Value::tuple([tag].into_iter().chain(arguments));
+            }
+            _ if let Some(members) = shape.members() => {
+                return Value::tuple(
+                    members.iter().map(|member| Value::of_shape(member, dimensions, leaf)),
+                );
+            }
+            Shape::Bool | Shape::Event => Scalar::Bool,
+            Shape::Float => Scalar::Float,
+            Shape::Text | Shape::Boxed(_) => Scalar::Handle,
+            _ => Scalar::Int,
+        };
+        Value::Leaf(leaf(shape, scalar, dimensions))
+    }
+
+    /// All zeros, which for a signal is its absence.
+    pub fn zero(shape: &Shape) -> Value {
+        Value::of_shape(shape, &[], &mut |_, scalar, dimensions| {
+            Leaf::new(Source::Atom(Atom::Constant(Constant::zero(scalar))), scalar, dimensions)
+        })
+    }
+
+    /// What a memory holds before it has a value. An integer is 1, so that dividing by it is safe.
+    pub fn undefined(shape: &Shape) -> Value {
+        Value::of_shape(shape, &[], &mut |shape, scalar, dimensions| {
+            let constant = Constant { scalar, bits: u64::from(*shape == Shape::Int) };
+            Leaf::new(Source::Atom(Atom::Constant(constant)), scalar, dimensions)
+        })
+    }
+
+    pub fn members(&self) -> &[Value] {
+        match self {
+            Value::Tuple(members) => members,
+            _ => &[],
+        }
+    }
+
+    pub fn member(&self, position: usize) -> Value {
+        self.members()[position].clone()
+    }
+
+    pub fn leaves(&self) -> Vec<&Leaf> {
+        match self {
+            Value::Leaf(leaf) => vec![leaf],
+            other => other.members().iter().flat_map(Value::leaves).collect(),
+        }
+    }
+
+    pub fn map(&self, change: &mut dyn FnMut(&Leaf) -> Leaf) -> Value {
+        Value::zip(&[self], &mut |leaves| change(leaves[0]))
+    }
+
+    /// Combines values of one shape, leaf by leaf.
+    pub fn zip(values: &[&Value], combine: &mut dyn FnMut(&[&Leaf]) -> Leaf) -> Value {
+        match values[0] {
+            Value::Leaf(_) => Value::Leaf(combine(
+                &values.iter().flat_map(|value| value.leaves()).collect::<Vec<_>>(),
+            )),
+            Value::Function(_) if values.iter().all(|value| *value == values[0]) => {
+                values[0].clone()
+            }
+            first => Value::tuple((0..first.members().len()).map(|at| {
+                Value::zip(
+                    &values.iter().map(|value| &value.members()[at]).collect::<Vec<_>>(),
+                    combine,
+                )
+            })),
+        }
+    }
+
+    pub fn is_constant(&self) -> bool {
+        self.leaves().iter().all(|leaf| matches!(leaf.source, Source::Atom(Atom::Constant(_))))
+    }
+}
+
+impl Lowerer<'_> {
+    pub fn value(&self, atom: Atom) -> Value {
+        Value::Leaf(Leaf::new(Source::Atom(atom), self.scalar(atom), &[]))
+    }
+
+    /// The scalar that a value is.
+    pub fn atom(&mut self, value: &Value) -> Atom {
+        let Value::Leaf(leaf) = value else { unreachable!("the program is well typed") };
+        self.read(leaf, &[])
+    }
+
+    /// One scalar of a leaf, given an index for each of its dimensions.
+    pub fn read(&mut self, leaf: &Leaf, indices: &[Atom]) -> Atom {
+        let indices = [&leaf.indices[..], indices].concat();
+        match self.located(leaf.source) {
+            Source::Atom(Atom::Variable(array)) if !indices.is_empty() => {
+                self.emit(leaf.scalar, Definition::Element { array, indices: indices.into() })
+            }
+            Source::Atom(atom) => atom,
+            Source::Global(slot) => {
+                let index = self.flat_index(&indices, &self.statics.dimensions(slot));
+                self.emit(leaf.scalar, Definition::Global { slot, index })
+            }
+        }
+    }
+
+    pub fn flat_index(&mut self, indices: &[Atom], dimensions: &[u32]) -> Atom {
+        indices.iter().zip(dimensions).fold(Atom::of(0), |flat, (&index, &length)| {
+            let scaled = self.apply(Operator::Multiply, &[flat, Atom::of(i64::from(length))]);
+            self.apply(Operator::Add, &[scaled, index])
+        })
+    }
+
+    /// Runs `write` inside a loop for each dimension.
+    pub fn in_loops<T>(
+        &mut self,
+        dimensions: &[u32],
+        write: impl FnOnce(&mut Self, &[Atom]) -> T,
+    ) -> T {
+        let outer = self.build.clock;
+        let enter = |&count: &u32| {
+            self.build.clock = self.build.each(count);
+            self.index()
+        };
+        let indices: Vec<Atom> = dimensions.iter().map(enter).collect();
+        let result = write(self, &indices);
+        self.build.clock = outer;
+        result
+    }
+
+    /// A leaf with a new variable, whose equation `define` gives from the indices.
+    pub fn tabulate(
+        &mut self,
+        scalar: Scalar,
+        dimensions: &[u32],
+        define: impl FnOnce(&mut Self, &[Atom]) -> Definition,
+    ) -> Leaf {
+        let variable = self.in_loops(dimensions, |this, indices| {
+            let definition = define(this, indices);
+            this.emit(scalar, definition)
+        });
+        Leaf::new(Source::Atom(variable), scalar, dimensions)
+    }
+
+    /// A variable of this very clock, with a loop for each dimension, that holds the leaf.
+    pub fn materialise(&mut self, leaf: &Leaf) -> Var {
+        let is_here = |variable: &Var| {
+            let (node, equation) = (&self.build.node, &self.build.node.equations[*variable]);
+            node.ancestry(equation.clock).nth(leaf.dimensions.len()) == Some(self.build.clock)
+                && node.rank(*variable)
+                    == node.loops(self.build.clock).len() + leaf.dimensions.len()
+                && !matches!(equation.definition, Definition::Index)
+        };
+        let copy = |this: &mut Self, indices: &[Atom]| Definition::copy(this.read(leaf, indices));
+        let found = leaf.variable().filter(is_here);
+        found
+            .or_else(|| self.tabulate(leaf.scalar, &leaf.dimensions, copy).variable())
+            .expect("a new leaf has a variable")
+    }
+
+    /// New variables of a shape, each with the same equation.
+    pub fn variables(&mut self, shape: &Shape, definition: Definition) -> Value {
+        Value::of_shape(shape, &[], &mut |_, scalar, dimensions| {
+            self.tabulate(scalar, dimensions, |_, _| definition.clone())
+        })
+    }
+
+    /// Gives equations to variables that were made on this clock without any. `define` gets the
+    /// matching scalar of each source.
+    pub fn define(
+        &mut self,
+        target: &Value,
+        sources: &[&Value],
+        define: impl Fn(&[Atom]) -> Definition,
+    ) {
+        Value::zip(&[&[target], sources].concat(), &mut |leaves| {
+            let variable = leaves[0].variable().expect("a target is made of variables");
+            let atoms: Vec<Atom> = self.in_loops(&leaves[0].dimensions, |this, indices| {
+                leaves[1..].iter().map(|leaf| this.read(leaf, indices)).collect()
+            });
+            self.build.node.equations[variable].definition = define(&atoms);
+            leaves[0].clone()
+        });
+    }
+
+    pub fn select(&mut self, condition: Atom, yes: &Value, no: &Value) -> Value {
+        if let Atom::Constant(known) = condition {
+            return if known.bits != 0 { yes.clone() } else { no.clone() };
+        }
+        Value::zip(&[yes, no], &mut |leaves| {
+            self.tabulate(leaves[0].scalar, &leaves[0].dimensions, |this, indices| {
+                Definition::Apply(
+                    Operator::Select,
+                    [condition, this.read(leaves[0], indices), this.read(leaves[1], indices)]
+                        .into(),
+                )
+            })
+        })
+    }
+
+    /// The value of whichever case holds. Each was written on the clock of its case.
+    pub fn merge(&mut self, on: Atom, cases: &[u32], values: &[&Value]) -> Value {
+        Value::zip(values, &mut |leaves| {
+            self.tabulate(leaves[0].scalar, &leaves[0].dimensions, |this, indices| {
+                let arm = |(&case, leaf): (&u32, &&Leaf)| {
+                    let clock: ClockId = this.build.when(on, case);
+                    (clock, this.on(clock, |this| this.read(leaf, indices)))
+                };
+                Definition::Merge(cases.iter().zip(leaves).map(arm).collect())
+            })
+        })
+    }
+
+    /// Gives `memory`, made on this clock, the value that `next` had at the previous instant.
+    pub fn delay(&mut self, memory: &Value, initial: &Value, next: &Value) {
+        let resets = self.build.block.resets.clone();
+        self.define(memory, &[initial, next], |atoms| Definition::Delay {
+            initial: constant(atoms[0]),
+            next: atoms[1],
+            resets: resets.clone(),
+        });
+    }
+
+    /// Names the variables of a value that have no name yet, for printers and messages.
+    pub fn name(&mut self, value: &Value, name: Symbol) {
+        for variable in value.leaves().into_iter().filter_map(Leaf::variable) {
+            self.build.node.equations[variable].name.get_or_insert(name);
+        }
+    }
+}
+
+pub fn constant(atom: Atom) -> Constant {
+    atom.constant().expect("an initial value is a constant")
+}

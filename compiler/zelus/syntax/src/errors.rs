@@ -1,0 +1,156 @@
+//! Says what the parser wanted, and recognises the usual slips.
+
+use hemiola_source::{Class, Diagnostic, File, Span};
+use lalrpop_util::ParseError;
+
+use crate::lexer::{self, Token};
+
+pub fn explain(error: ParseError<u32, Token, Diagnostic>, file: &File) -> Diagnostic {
+    let (span, token, expected) = match error {
+        ParseError::User { error } => return error,
+        ParseError::UnrecognizedToken { token: (start, token, end), expected } => {
+            (Span::new(start, end), Some(token), expected)
+        }
+        ParseError::ExtraToken { token: (start, token, end) } => {
+            (Span::new(start, end), Some(token), Vec::new())
+        }
+        ParseError::UnrecognizedEof { location, expected } => {
+            (Span::new(location, location), None, expected)
+        }
+        ParseError::InvalidToken { location } => (Span::new(location, location), None, Vec::new()),
+    };
+    let expected: Vec<&str> = expected.iter().map(|token| token.trim_matches('"')).collect();
+    let earlier: Vec<(u32, Token, u32)> = lexer::tokens(&file.text, file.start)
+        .map_while(Result::ok)
+        .take_while(|(start, ..)| *start < span.start)
+        .collect();
+    let text = &file.text[(span.start - file.start) as usize..(span.end - file.start) as usize];
+    let title = match token {
+        None => "the file ends too early".to_owned(),
+        Some(Token::String(_)) => "unexpected string".to_owned(),
+        Some(_) => format!("unexpected `{text}`"),
+    };
+    let mut error = Diagnostic::new(Class::SYNTAX, title).label(span, wanted(&expected));
+    if let Some(open) = open_bracket(&earlier).filter(|_| expected.contains(&")")) {
+        error = error.label(open, "this bracket is still open");
+    }
+    error.maybe_help(slip(token.as_ref(), text, &earlier, &expected))
+}
+
+fn wanted(expected: &[&str]) -> String {
+    let has = |token| expected.contains(&token);
+    if has("der") {
+        return "expected an equation".to_owned();
+    }
+    if has("fby") {
+        // An expression may always go on; what would end it is more telling.
+        const ENDINGS: [&str; 10] =
+            [")", "]", "}", "|]", "then", "else", "with", "in", "done", "every"];
+        let endings = ENDINGS.into_iter().filter(|&ending| has(ending));
+        return list(["an operator".to_owned()].into_iter().chain(endings.map(describe)).collect());
+    }
+    if has("pre") {
+        return "expected an expression".to_owned();
+    }
+    if has("_") {
+        let separators = ["=", "->", "then", "continue"].into_iter().filter(|&token| has(token));
+        return list(separators.map(describe).chain(["a pattern".to_owned()]).collect());
+    }
+    if has("last") && has("up") {
+        return "expected a guard".to_owned();
+    }
+    if has("hybrid") && has("type") {
+        return "expected a declaration".to_owned();
+    }
+    list(expected.iter().copied().map(describe).collect())
+}
+
+fn describe(token: &str) -> String {
+    match token {
+        "name" => "a name".to_owned(),
+        "Name" => "a capitalised name".to_owned(),
+        "int" => "an integer".to_owned(),
+        "float" | "string" | "char" => format!("a {token}"),
+        "infix" | "prefix" => "an operator".to_owned(),
+        "arrow" => "an arrow".to_owned(),
+        _ => format!("`{token}`"),
+    }
+}
+
+fn list(choices: Vec<String>) -> String {
+    const LONGEST: usize = 8;
+    match choices.as_slice() {
+        [only] => format!("expected {only}"),
+        [first @ .., last] if first.len() < LONGEST => {
+            format!("expected {} or {last}", first.join(", "))
+        }
+        _ => String::new(),
+    }
+}
+
+fn open_bracket(tokens: &[(u32, Token, u32)]) -> Option<Span> {
+    let mut open = Vec::new();
+    for (start, token, end) in tokens {
+        match token {
+            Token::LeftParen => open.push(Span::new(*start, *end)),
+            Token::RightParen => drop(open.pop()),
+            _ => {}
+        }
+    }
+    open.pop()
+}
+
+fn slip(
+    token: Option<&Token>,
+    text: &str,
+    earlier: &[(u32, Token, u32)],
+    expected: &[&str],
+) -> Option<String> {
+    let previous = earlier.last().map(|(_, token, _)| token);
+    let has = |token| expected.contains(&token);
+    let is_word = text.starts_with(|c: char| c.is_ascii_lowercase());
+    let help = match token? {
+        Token::Infix(_) if text.starts_with('=') && has("=") => {
+            return Some(format!("`{text}` reads as one operator; write `= {}`", &text[1..]));
+        }
+        Token::EqualEqual => "equality is written `=`",
+        Token::Infix(_)
+        | Token::Equal
+        | Token::Minus
+        | Token::MinusDot
+        | Token::Plus
+        | Token::Star
+            if has("on") && has("&") =>
+        {
+            "a condition in a guard needs parentheses, as in `until (x > 1) then S`"
+        }
+        Token::Period | Token::Init | Token::Disc | Token::Question if has("up") && !has("pre") => {
+            "this needs parentheses in a guard, as in `(period (1.0))` or `(?s)`"
+        }
+        Token::Rec if previous == Some(&Token::Let) => {
+            "definitions cannot be recursive; recursive equations follow `where rec`"
+        }
+        Token::Where => "`where` follows only the body of a function or node; use `let … in` here",
+        Token::Int(_) if previous == Some(&Token::Dot) => {
+            "write a range with blanks, as in `0 .. 3`"
+        }
+        Token::Dot if has("pre") => "a float needs a digit before its point, as in `0.5`",
+        Token::Der
+        | Token::Emit
+        | Token::Next
+        | Token::Init
+        | Token::Automaton
+        | Token::Present
+            if has("and") =>
+        {
+            "equations are joined by `and`"
+        }
+        _ if has("do") && has("forall") && !has("der") => "a branch is a block: write `do … done`",
+        Token::Lower(_) => return None,
+        _ if is_word && has("name") && !has("pre") && !has("=") => {
+            return Some(format!("`{text}` is a reserved word, so it cannot be a name"));
+        }
+        _ => return None,
+    };
+    Some(help.to_owned())
+}

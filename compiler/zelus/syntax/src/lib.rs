@@ -1,0 +1,26 @@
+//! From Zélus text to a syntax tree.
+
+pub mod ast;
+mod build;
+mod errors;
+mod lexer;
+mod operators;
+lalrpop_util::lalrpop_mod!(grammar);
+
+use hemiola_source::{Class, Diagnostic, File, limits};
+
+/// Parses an interface if the file is named `.zli`, and else an implementation.
+pub fn parse(file: &File) -> Result<Vec<ast::Declaration>, Diagnostic> {
+    let mut builder = build::Builder::default();
+    let tokens = lexer::tokens(&file.text, file.start);
+    let parsed = if file.name.ends_with(".zli") {
+        grammar::InterfaceParser::new().parse(&mut builder, tokens)
+    } else {
+        grammar::ImplementationParser::new().parse(&mut builder, tokens)
+    };
+    if let Some(span) = builder.too_deep {
+        let title = format!("this is nested more than {} deep", limits::NESTING);
+        return Err(Diagnostic::new(Class::LIMIT, title).at(span).help("name some of its parts"));
+    }
+    parsed.map_err(|error| errors::explain(error, file))
+}

@@ -1,0 +1,298 @@
+//! The variables of one definition, and which of them a name means.
+
+use cranelift_entity::PrimaryMap;
+use hemiola_source::{Class, Diagnostic, Span, Symbol};
+use rustc_hash::{FxHashMap, FxHashSet};
+use zelus_syntax::ast::{self, EquationKind, Name, PatternKind};
+
+use crate::Checker;
+use crate::facets::Gap;
+use crate::tree::{Kind, Origin, Var, Variable};
+use crate::types::{SizeOrigin, TypeId};
+
+/// Nested bindings of names.
+#[derive(Default)]
+pub(crate) struct Names {
+    bound: FxHashMap<Symbol, Var>,
+    hidden: Vec<(Symbol, Option<Var>)>,
+}
+
+impl Names {
+    pub fn get(&self, name: Symbol) -> Option<Var> {
+        self.bound.get(&name).copied()
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &Symbol> {
+        self.bound.keys()
+    }
+
+    pub fn bind(&mut self, name: Symbol, variable: Var) {
+        self.hidden.push((name, self.bound.insert(name, variable)));
+    }
+
+    pub fn mark(&self) -> usize {
+        self.hidden.len()
+    }
+
+    pub fn restore(&mut self, mark: usize) {
+        for (name, outer) in self.hidden.drain(mark..).rev() {
+            match outer {
+                Some(outer) => self.bound.insert(name, outer),
+                None => self.bound.remove(&name),
+            };
+        }
+    }
+}
+
+/// A boundary that equations cannot define variables across. It holds the first variable inside.
+#[derive(Clone, Copy)]
+pub(crate) enum Fence {
+    Expression(Var),
+    /// Only `+=` crosses it.
+    Loop(Var),
+}
+
+#[derive(Default)]
+pub(crate) struct Local {
+    pub name: Option<Symbol>,
+    pub variables: PrimaryMap<Var, Variable>,
+    /// What a name means in an expression.
+    pub readable: Names,
+    /// What it means on the left of an equation.
+    pub writable: Names,
+    pub fences: Vec<Fence>,
+    pub gaps: Vec<Gap>,
+    /// Operands that must turn out to be arrays: the place, its type and that of an element.
+    pub indexed: Vec<(Span, TypeId, TypeId)>,
+    pub depth: usize,
+    pub has_effect: bool,
+    pub rejected: bool,
+    pub too_large: bool,
+    pub unbound: FxHashSet<Symbol>,
+}
+
+impl Local {
+    pub fn why_unbound(&self, name: Symbol) -> Option<String> {
+        let unspaced = name.strip_suffix("-.").or(name.strip_suffix('-'));
+        if self.writable.get(name).is_some() {
+            Some(format!(
+                "equations see each other only after `rec`: write `where rec` or `let rec` to use `{name}` here"
+            ))
+        } else if self.name == Some(name) {
+            Some("a definition cannot use itself".to_owned())
+        } else if let Some(operator) = unspaced.filter(|operator| !operator.is_empty()) {
+            Some(format!(
+                "`{name}` reads as one operator; write `{operator} {}`",
+                &name[operator.len()..]
+            ))
+        } else {
+            let elsewhere = self.variables.values().any(|variable| variable.name == name);
+            elsewhere.then(|| {
+                format!("this definition has a variable `{name}`, but it is not visible here")
+            })
+        }
+    }
+}
+
+impl Checker<'_> {
+    pub(crate) fn variable(
+        &mut self,
+        name: Name,
+        ty: TypeId,
+        origin: Origin,
+        context: Kind,
+    ) -> Var {
+        let size = (context == Kind::Static && origin != Origin::Index)
+            .then(|| self.program.types.sizes.push(SizeOrigin { name: name.symbol, global: None }));
+        self.local.variables.push(Variable {
+            name: name.symbol,
+            span: name.span,
+            ty,
+            origin,
+            context,
+            size,
+            default: None,
+            combine: None,
+            facets: Default::default(),
+            reads_last: None,
+            flows: false,
+            partial: false,
+            is_signal: false,
+        })
+    }
+
+    /// A new variable for equations to define.
+    pub(crate) fn declare(&mut self, name: Name, origin: Origin, context: Kind) -> Var {
+        let ty = self.program.types.unknown();
+        let variable = self.variable(name, ty, origin, context);
+        self.local.writable.bind(name.symbol, variable);
+        variable
+    }
+
+    pub(crate) fn reveal(&mut self, variables: &[Var]) {
+        for &variable in variables {
+            self.local.readable.bind(self.local.variables[variable].name, variable);
+        }
+    }
+
+    /// Runs `check`, and then forgets the names that it bound.
+    pub(crate) fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        let marks = (self.local.readable.mark(), self.local.writable.mark());
+        let result = check(self);
+        self.local.readable.restore(marks.0);
+        self.local.writable.restore(marks.1);
+        result
+    }
+
+    pub(crate) fn fenced<T>(
+        &mut self,
+        fence: fn(Var) -> Fence,
+        check: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        self.local.fences.push(fence(self.local.variables.next_key()));
+        let result = self.scoped(check);
+        self.local.fences.pop();
+        result
+    }
+
+    /// The variable that an equation defines.
+    pub(crate) fn written(&mut self, name: Name, is_sum: bool) -> Var {
+        let variable = self.local.writable.get(name.symbol);
+        let outside = |first: Var| variable.is_none_or(|variable| variable < first);
+        let help = self.local.fences.iter().rev().find_map(|fence| match *fence {
+            Fence::Expression(first) if outside(first) => {
+                Some("the equations inside an expression define only its own `let` and `local` names")
+            }
+            Fence::Loop(first) if outside(first) && !is_sum => {
+                Some("a loop defines only its `out` elements, its accumulators, its own `local`s and, by `+=`, outer variables")
+            }
+            _ => None,
+        });
+        if let (Some(variable), None) = (variable, help) {
+            return variable;
+        }
+        let title = format!("`{}` cannot be defined here", name.symbol);
+        self.report(Diagnostic::new(Class::NAME, title).at(name.span).maybe_help(help));
+        self.variable(name, TypeId::ERROR, Origin::Bound, Kind::Discrete)
+    }
+
+    /// Reports each name that occurs twice.
+    pub(crate) fn distinct(&mut self, names: impl IntoIterator<Item = Name>, place: &str) -> bool {
+        let mut seen = FxHashMap::default();
+        let mut distinct = true;
+        for name in names {
+            if let Some(first) = seen.insert(name.symbol, name.span) {
+                let title = format!("`{}` occurs twice in {place}", name.symbol);
+                self.report(
+                    Diagnostic::new(Class::NAME, title).at(name.span).label(first, "first here"),
+                );
+                distinct = false;
+            }
+        }
+        distinct
+    }
+}
+
+/// The names that a `let` of these equations declares, in order.
+pub(crate) fn defined_names(equations: &[ast::Equation]) -> Vec<Name> {
+    let mut collector = Collector::default();
+    collector.equations(equations);
+    collector.found
+}
+
+#[derive(Default)]
+struct Collector {
+    found: Vec<Name>,
+    /// Names that are found already, or that an inner declaration owns.
+    skipped: FxHashSet<Symbol>,
+}
+
+impl Collector {
+    fn name(&mut self, name: Name) {
+        if self.skipped.insert(name.symbol) {
+            self.found.push(name);
+        }
+    }
+
+    fn without(&mut self, names: impl Iterator<Item = Name>, collect: impl FnOnce(&mut Self)) {
+        let hidden: Vec<Name> = names.filter(|name| self.skipped.insert(name.symbol)).collect();
+        collect(self);
+        for name in hidden {
+            self.skipped.remove(&name.symbol);
+        }
+    }
+
+    fn block(&mut self, block: &ast::Block) {
+        self.without(block.locals.iter().map(|local| local.name), |this| {
+            this.equations(&block.equations)
+        });
+    }
+
+    fn equations(&mut self, equations: &[ast::Equation]) {
+        for equation in equations {
+            match &*equation.kind {
+                EquationKind::Define(pattern, _) => self.pattern(pattern),
+                EquationKind::Add(name, _)
+                | EquationKind::Init(name, _)
+                | EquationKind::Emit(name, _)
+                | EquationKind::Next { name, .. }
+                | EquationKind::Der { name, .. } => self.name(*name),
+                EquationKind::Block(block) => self.block(block),
+                EquationKind::If(_, yes, no) => {
+                    [yes].into_iter().chain(no).for_each(|branch| self.block(branch))
+                }
+                EquationKind::Match(_, arms) => arms.iter().for_each(|(_, arm)| self.block(arm)),
+                EquationKind::Present(handlers, otherwise) => {
+                    handlers
+                        .iter()
+                        .map(|(_, handler)| handler)
+                        .chain(otherwise)
+                        .for_each(|branch| self.block(branch));
+                }
+                EquationKind::Automaton(states, _) => {
+                    for state in states {
+                        self.block(&state.body);
+                        state
+                            .until
+                            .iter()
+                            .chain(&state.unless)
+                            .for_each(|escape| self.block(&escape.action));
+                    }
+                }
+                EquationKind::Reset(equations, _) => self.equations(equations),
+                EquationKind::Forall(forall) => self.forall(forall),
+            }
+        }
+    }
+
+    fn forall(&mut self, forall: &ast::Forall) {
+        let mut elements = Vec::new();
+        for index in &forall.indices {
+            if let ast::Index::Output { element, array } = index {
+                elements.push(*element);
+                self.name(*array);
+            }
+        }
+        forall.accumulators.iter().for_each(|(name, _)| self.name(*name));
+        self.without(elements.into_iter(), |this| this.block(&forall.body));
+    }
+
+    fn pattern(&mut self, pattern: &ast::Pattern) {
+        match &*pattern.kind {
+            PatternKind::Any | PatternKind::Literal(_) | PatternKind::Constructor(_, None) => {}
+            PatternKind::Variable(name) => self.name(*name),
+            PatternKind::Constructor(_, Some(inner)) | PatternKind::Annotated(inner, _) => {
+                self.pattern(inner)
+            }
+            PatternKind::Tuple(members) => members.iter().for_each(|member| self.pattern(member)),
+            PatternKind::Record(fields) => fields.iter().for_each(|(_, field)| self.pattern(field)),
+            PatternKind::Either(left, right) => {
+                [left, right].into_iter().for_each(|side| self.pattern(side))
+            }
+            PatternKind::Alias(inner, name) => {
+                self.pattern(inner);
+                self.name(*name);
+            }
+        }
+    }
+}

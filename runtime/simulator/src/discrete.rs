@@ -1,0 +1,43 @@
+//! Runs a node or a function, step by step.
+
+use hemiola_model::{Function, LEAP_STEPS};
+
+use crate::trace::Inputs;
+use crate::{Halt, Model, Outcome, Session};
+
+const DEFAULT_STEPS: u64 = 10;
+
+pub fn simulate<M: Model>(session: &mut Session<M>, inputs: &mut Inputs) -> Outcome<()> {
+    let mut done = 0;
+    let outcome =
+        steps(session, inputs, &mut done).map_err(|halt| halt.when(format_args!("step {done}")));
+    session.counts.push(("steps", done));
+    outcome
+}
+
+fn steps<M: Model>(session: &mut Session<M>, inputs: &mut Inputs, done: &mut u64) -> Outcome<()> {
+    let wanted = session.options.steps;
+    let steps = wanted.unwrap_or(if inputs.has_rows() { u64::MAX } else { DEFAULT_STEPS });
+    let mut outputs = vec![0; session.description.records(Function::Step).1];
+    session.call(Function::Reset, &[], &mut [])?;
+    // A plain step follows each leap, so that there is always a last row to show.
+    let mut may_leap = !inputs.has_rows() && session.recorder.wants_last_only();
+    while *done < steps {
+        if may_leap && steps - *done > LEAP_STEPS.into() {
+            may_leap = session.model.leap(session.host, inputs.row());
+            *done += if may_leap { LEAP_STEPS.into() } else { 0 };
+        }
+        if inputs.has_rows() && !inputs.advance(session.host)? {
+            return wanted.map_or(Ok(()), |steps| {
+                Err(Halt::usage(format!(
+                    "--steps asks for {steps} steps, but the input has only {done} rows"
+                )))
+            });
+        }
+        session.call(Function::Step, inputs.row(), &mut outputs)?;
+        session.recorder.row(session.host, (*done).cast_signed() as f64, &mut outputs)?;
+        session.housekeep([inputs.row(), inputs.held()])?;
+        *done += 1;
+    }
+    Ok(())
+}

@@ -1,0 +1,111 @@
+//! Why a run ends early.
+
+use std::fmt;
+use std::io::{self, Write};
+
+use hemiola_model::Site;
+
+pub type Outcome<T> = Result<T, Box<Halt>>;
+
+pub(crate) const INTERRUPTED: u8 = 130;
+
+#[derive(Debug)]
+pub enum Halt {
+    /// The model cannot go on.
+    Stop(Stop),
+    /// The command line, or a file that it names, is wrong.
+    Usage(String),
+    /// The program asked for this status.
+    Exit(u8),
+    /// Nobody reads the output any more.
+    Closed,
+    Interrupted,
+}
+
+#[derive(Debug)]
+pub struct Stop {
+    pub class: &'static str,
+    pub message: String,
+    /// The places involved, each with its part in it.
+    pub sites: Vec<(Site, String)>,
+    pub help: Option<String>,
+}
+
+impl Stop {
+    pub fn new(class: &'static str, message: impl Into<String>) -> Stop {
+        Stop { class, message: message.into(), sites: Vec::new(), help: None }
+    }
+
+    pub fn at(mut self, site: &Site, part: impl Into<String>) -> Stop {
+        self.sites.push((site.clone(), part.into()));
+        self
+    }
+
+    pub fn help(self, help: impl Into<String>) -> Stop {
+        Stop { help: Some(help.into()), ..self }
+    }
+}
+
+impl From<Stop> for Box<Halt> {
+    fn from(stop: Stop) -> Box<Halt> {
+        Box::new(Halt::Stop(stop))
+    }
+}
+
+impl Halt {
+    pub fn usage(message: impl Into<String>) -> Box<Halt> {
+        Box::new(Halt::Usage(message.into()))
+    }
+
+    pub fn cannot_write(name: &str, error: &io::Error) -> Box<Halt> {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Box::new(Halt::Closed),
+            _ => Halt::usage(format!("cannot write {name}: {error}")),
+        }
+    }
+
+    /// Says when a stop happened, which only the simulation loop knows.
+    pub(crate) fn when(mut self: Box<Self>, moment: fmt::Arguments) -> Box<Halt> {
+        if let Halt::Stop(stop) = &mut *self {
+            stop.message = format!("{}, at {moment}", stop.message);
+        }
+        self
+    }
+
+    pub fn status(&self) -> u8 {
+        match self {
+            Halt::Closed => 0,
+            Halt::Usage(_) => 2,
+            Halt::Stop(_) => 3,
+            Halt::Exit(status) => *status,
+            Halt::Interrupted => INTERRUPTED,
+        }
+    }
+}
+
+/// For when the sources are not at hand.
+impl fmt::Display for Halt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Halt::Stop(stop) => {
+                writeln!(f, "error[{}]: {}", stop.class, stop.message)?;
+                stop.sites.iter().try_for_each(|(site, part)| {
+                    writeln!(
+                        f,
+                        "{}",
+                        format!("  {}: `{}` {part}", site.position, site.excerpt).trim_end()
+                    )
+                })?;
+                stop.help.iter().try_for_each(|help| writeln!(f, "  = help: {help}"))
+            }
+            Halt::Usage(message) => writeln!(f, "error: {message}"),
+            Halt::Interrupted => writeln!(f, "interrupted; the rows so far are written"),
+            Halt::Exit(_) | Halt::Closed => Ok(()),
+        }
+    }
+}
+
+/// Writes to standard error. If that is closed, there is nobody to tell.
+pub fn complain(text: &str) {
+    _ = io::stderr().write_all(text.as_bytes());
+}

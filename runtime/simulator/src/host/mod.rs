@@ -1,0 +1,124 @@
+//! The services that a model cannot give itself: a heap, a console and random numbers.
+
+mod console;
+mod heap;
+mod order;
+mod text;
+
+use std::hash::{BuildHasher, RandomState};
+use std::io::Write;
+
+use hemiola_model::{Description, Service, Shape, Word};
+use rand_core::{RngCore, SeedableRng};
+use rand_pcg::Pcg64;
+
+use crate::{Halt, Outcome, Stop};
+pub(crate) use console::Console;
+pub(crate) use heap::Heap;
+pub use text::format_float;
+pub(crate) use text::{parse_float, parse_int};
+
+pub struct Host {
+    pub heap: Heap,
+    pub(crate) console: Console,
+    pub(crate) boxed: Vec<Shape>,
+    /// Why the last service failed, until the model has returned.
+    pub(crate) failure: Option<Box<Halt>>,
+    random: Pcg64,
+}
+
+fn failed<T>(message: String) -> Outcome<T> {
+    Err(Stop::new("runtime", message).into())
+}
+
+impl Host {
+    pub fn new(description: &Description, seed: u64) -> Host {
+        let (heap, boxed) = (Heap::new(&description.texts), description.boxed.clone());
+        Host {
+            heap,
+            console: Console::new(),
+            boxed,
+            failure: None,
+            random: Pcg64::seed_from_u64(seed),
+        }
+    }
+
+    pub fn serve(&mut self, service: Service, [a, b, c]: [Word; 3]) -> Outcome<Word> {
+        let heap = &mut self.heap;
+        Ok(match service {
+            Service::Concatenate => heap.new_text(|heap, text| {
+                [a, b].into_iter().for_each(|part| text.extend(heap.text(part)))
+            }),
+            Service::CompareTexts => (heap.text(a).cmp(heap.text(b)) as i64).cast_unsigned(),
+            Service::TextOfBool => heap.new_text(|_, text| _ = write!(text, "{}", a != 0)),
+            Service::TextOfChar => heap.new_text(|_, text| text.push(a as u8)),
+            Service::TextOfInt => heap.new_text(|_, text| _ = write!(text, "{}", a.cast_signed())),
+            Service::TextOfFloat => {
+                heap.new_text(|_, text| text::twelve_digits(text, f64::from_bits(a)))
+            }
+            Service::Scientific => match [a, b].map(|bits| i16::try_from(bits.cast_signed())) {
+                [Ok(width), Ok(precision @ 0..)] => heap.new_text(|_, text| {
+                    text::scientific(text, width, precision as usize, f64::from_bits(c))
+                }),
+                _ => {
+                    return failed(format!(
+                        "no format has the width {} and the precision {}",
+                        a.cast_signed(),
+                        b.cast_signed()
+                    ));
+                }
+            },
+            Service::BoolOfText => {
+                self.convert(a, "a Boolean", |text| text.parse::<bool>().ok().map(Word::from))?
+            }
+            Service::IntOfText => {
+                self.convert(a, "an integer", |text| parse_int(text).map(i64::cast_unsigned))?
+            }
+            Service::FloatOfText => {
+                self.convert(a, "a float", |text| parse_float(text).map(f64::to_bits))?
+            }
+            Service::Pair => heap.new_pair(a, b),
+            Service::First => heap.pair(a).0,
+            Service::Second => heap.pair(a).1,
+            Service::CompareBoxed | Service::OrderBoxed => {
+                order::boxed(self, c as usize, [a, b], service == Service::CompareBoxed)
+                    .cast_unsigned()
+            }
+            Service::Print => self.console.print(heap.text(a)).map(|()| 0)?,
+            Service::PrintError => self.console.print_error(heap.text(a)).map(|()| 0)?,
+            Service::ReadLine => match self.console.read_line()? {
+                Some(line) => heap.new_text(|_, text| text.extend(line)),
+                None => return failed("standard input has no more lines".to_owned()),
+            },
+            Service::Exit => return Err(Box::new(Halt::Exit(a as u8))),
+            Service::RandomInt if (1..1 << 30).contains(&a) => {
+                ((u128::from(self.random.next_u64()) * u128::from(a)) >> 64) as Word
+            }
+            Service::RandomInt => {
+                return failed(format!(
+                    "the bound of `Random.int` must be from 1 to 2^30 - 1, not {}",
+                    a.cast_signed()
+                ));
+            }
+            Service::RandomFloat => {
+                ((self.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64).to_bits()
+            }
+            Service::Seed | Service::SeedFromSystem => {
+                self.random = Pcg64::seed_from_u64(if service == Service::Seed {
+                    a
+                } else {
+                    RandomState::new().hash_one(0)
+                });
+                0
+            }
+        })
+    }
+
+    fn convert(&self, handle: Word, what: &str, parse: fn(&str) -> Option<Word>) -> Outcome<Word> {
+        let text = String::from_utf8_lossy(self.heap.text(handle));
+        parse(&text).map_or_else(
+            || failed(format!("{:?} is not {what}", text.chars().take(80).collect::<String>())),
+            Ok,
+        )
+    }
+}

@@ -1,0 +1,76 @@
+//! Notices when the firings of a crossing crowd together, so that time would stop or the run would
+//! slip through the surface. No test here has a scale of its own: each compares with rounding, or
+//! with the crossing's own past.
+
+/// An excursion this few times the rounding of its argument is as good as none.
+const UNRESOLVED: f64 = 1024.0;
+/// How near to its limit a Zeno run is followed, as a fraction of the time since it began.
+const NEARNESS: f64 = 1e-10;
+const CHATTERING_FIRINGS: u32 = 16;
+
+pub enum Crowding {
+    Zeno { limit: f64 },
+    Chatter,
+}
+
+/// The recent firings of one crossing.
+#[derive(Clone)]
+pub struct History {
+    time: f64,
+    gap: f64,
+    ratio: f64,
+    /// Since when, and for how many firings, the gaps have been shrinking at a steady rate.
+    shrinking: (f64, u32),
+    unresolved: u32,
+    deepest: f64,
+}
+
+impl Default for History {
+    fn default() -> History {
+        History {
+            time: f64::NAN,
+            gap: f64::NAN,
+            ratio: f64::NAN,
+            shrinking: (0.0, 0),
+            unresolved: 0,
+            deepest: 0.0,
+        }
+    }
+}
+
+impl History {
+    /// `depth` is how far below zero the argument has been since its last firing, and `rounding` how
+    /// much it changes from one float to the next.
+    pub fn fire(&mut self, time: f64, depth: f64, rounding: f64) -> Option<Crowding> {
+        let gap = time - self.time;
+        let ratio = gap / self.gap;
+        self.deepest = self.deepest.max(depth);
+        let is_steady = (0.25..4.0).contains(&(ratio / self.ratio)) || self.shrinking.1 == 0;
+        let shrinks = ratio < 1.0 && is_steady && self.unresolved == 0;
+        self.shrinking = if shrinks {
+            (self.shrinking.0, self.shrinking.1 + 1)
+        } else {
+            (if gap.is_nan() { time } else { self.time }, 0)
+        };
+        (self.time, self.gap, self.ratio) = (time, gap, ratio);
+
+        // An argument that jumps has a large step at each firing, which is not rounding.
+        let is_smooth = rounding <= 1e-6 * self.deepest;
+        let is_lost = |scale: f64| {
+            gap * scale <= UNRESOLVED * f64::EPSILON * time
+                || (is_smooth && depth * scale * scale <= UNRESOLVED * rounding)
+        };
+        self.unresolved = if is_lost(1.0) { self.unresolved + 1 } else { 0 };
+        let remaining = gap * ratio / (1.0 - ratio);
+        if self.shrinking.1 >= 2
+            && (is_lost(ratio) || remaining <= NEARNESS * (time - self.shrinking.0))
+        {
+            return Some(Crowding::Zeno { limit: time + remaining });
+        }
+        (self.unresolved >= CHATTERING_FIRINGS).then_some(Crowding::Chatter)
+    }
+
+    pub fn is_chattering(&self) -> bool {
+        self.unresolved >= CHATTERING_FIRINGS / 2
+    }
+}

@@ -1,0 +1,229 @@
+//! Finds the earliest crossing inside a step.
+//!
+//! The step is covered by windows. In each, every argument is sampled at five Chebyshev points, and
+//! the quartic through them must show that it stays clear of zero or is monotonic. Otherwise the
+//! window is halved. The first sign change among the samples is then narrowed to two adjacent floats.
+
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+use std::mem::swap;
+
+use crate::Outcome;
+
+/// Gives the argument of each crossing at a time in the step.
+pub trait Arguments {
+    fn at(&mut self, time: f64, values: &mut [f64]) -> Outcome<()>;
+}
+
+const NODES: [f64; 5] = [0.0, (1.0 - FRAC_1_SQRT_2) / 2.0, 0.5, (1.0 + FRAC_1_SQRT_2) / 2.0, 1.0];
+/// A window is no narrower than this fraction of the first in its step.
+const FINEST_WINDOW: f64 = 1e-10;
+/// An argument that is still unclear in this many of the narrowest windows is rounding noise.
+const MOST_DOUBTS: u8 = 16;
+/// The states at a root may be taken up to `2^this` floats later, to be strictly past it.
+const MOST_NUDGES: i32 = 12;
+
+pub fn crosses(before: f64, after: f64) -> bool {
+    before < 0.0 && after >= 0.0
+}
+
+fn any_crosses(before: &[f64], after: &[f64]) -> bool {
+    before.iter().zip(after).any(|(before, after)| crosses(*before, *after))
+}
+
+/// An event. Its states are those at `past`, which differs from `time` by rounding at most.
+#[derive(Clone, Copy)]
+pub struct Root {
+    pub time: f64,
+    pub past: f64,
+}
+
+pub struct Locator {
+    /// The arguments at the time reached. After a root, they are those just before it.
+    pub current: Vec<f64>,
+    /// After a root, the arguments just past it.
+    pub past: Vec<f64>,
+    /// The least value of each argument since it was last set to 0.
+    pub lowest: Vec<f64>,
+    samples: [Vec<f64>; 4],
+    doubts: Vec<u8>,
+    width: f64,
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Verdict {
+    /// A wider window would probably do too.
+    Easy,
+    Clear,
+    Unclear,
+}
+
+fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
+    let (even_ends, even_inner, odd_ends, odd_inner) =
+        ((v0 + v4) / 2.0, (v1 + v3) / 2.0, (v4 - v0) / 2.0, (v3 - v1) / 2.0);
+    // The sizes of the coefficients of the Chebyshev series. The last two stand in for its error.
+    let level = ((even_ends + 2.0 * even_inner + v2) / 4.0).abs();
+    let (slope, bend) =
+        (((odd_ends + SQRT_2 * odd_inner) / 2.0).abs(), ((even_ends - v2) / 2.0).abs());
+    let error = ((odd_ends - SQRT_2 * odd_inner) / 2.0).abs()
+        + ((even_ends - 2.0 * even_inner + v2) / 4.0).abs();
+    let near_zero = level < slope + bend + 4.0 * error;
+    let may_turn = slope < 4.0 * bend + 24.0 * error;
+    // For an argument that is not watched, all these comparisons are false.
+    match near_zero && may_turn {
+        true => Verdict::Unclear,
+        false if error > 0.01 * (level + slope + bend) => Verdict::Clear,
+        false => Verdict::Easy,
+    }
+}
+
+impl Locator {
+    pub fn new(crossings: usize) -> Locator {
+        let unknown = || vec![f64::NAN; crossings];
+        let samples = std::array::from_fn(|_| unknown());
+        Locator {
+            current: unknown(),
+            past: unknown(),
+            lowest: vec![0.0; crossings],
+            samples,
+            doubts: vec![0; crossings],
+            width: f64::NAN,
+        }
+    }
+
+    /// Searches the step from `start` to `end`, and gives up once it is past `limit`.
+    pub fn search(
+        &mut self,
+        arguments: &mut impl Arguments,
+        mut start: f64,
+        end: f64,
+        limit: f64,
+    ) -> Outcome<Option<Root>> {
+        if self.current.is_empty() {
+            return Ok(None);
+        }
+        self.width = if self.width.is_nan() { end - start } else { self.width };
+        let finest = FINEST_WINDOW * self.width.min(end - start);
+        self.doubts.fill(0);
+        while start < end && start <= limit {
+            let narrowest = finest.max(16.0 * f64::EPSILON * start).max(f64::MIN_POSITIVE);
+            self.width = self.width.max(narrowest);
+            let stop = if start + 1.2 * self.width >= end { end } else { start + self.width };
+            let times =
+                NODES.map(|node| if node == 1.0 { stop } else { start + node * (stop - start) });
+            self.samples
+                .iter_mut()
+                .zip(&times[1..])
+                .try_for_each(|(values, &time)| arguments.at(time, values))?;
+            match self.verdict(self.width.min(stop - start) <= narrowest) {
+                Verdict::Unclear => {
+                    self.width = (stop - start) / 2.0;
+                    continue;
+                }
+                Verdict::Easy => self.width = self.width.max(2.0 * (stop - start)),
+                Verdict::Clear => {}
+            }
+            for node in 0..self.samples.len() {
+                self.lowest
+                    .iter_mut()
+                    .zip(&self.current)
+                    .filter(|(lowest, value)| *value < lowest)
+                    .for_each(|(lowest, value)| *lowest = *value);
+                if any_crosses(&self.current, &self.samples[node]) {
+                    swap(&mut self.past, &mut self.samples[node]);
+                    let time = self.narrow(arguments, times[node], times[node + 1])?;
+                    return Ok(Some(Root { time, past: self.nudge(arguments, time)? }));
+                }
+                swap(&mut self.current, &mut self.samples[node]);
+            }
+            start = stop;
+        }
+        Ok(None)
+    }
+
+    fn verdict(&mut self, is_narrowest: bool) -> Verdict {
+        let mut worst = Verdict::Easy;
+        for (at, doubts) in
+            self.doubts.iter_mut().enumerate().filter(|(_, doubts)| **doubts < MOST_DOUBTS)
+        {
+            let [a, b, c, d] = &self.samples;
+            match judge([self.current[at], a[at], b[at], c[at], d[at]]) {
+                Verdict::Unclear if is_narrowest => *doubts += 1,
+                Verdict::Unclear => return Verdict::Unclear,
+                Verdict::Clear => worst = Verdict::Clear,
+                Verdict::Easy => {}
+            }
+        }
+        worst
+    }
+
+    /// The first float at which some argument has crossed, by false position with the weights of
+    /// Anderson and Björck, and by bisection where that is slow.
+    fn narrow(
+        &mut self,
+        arguments: &mut impl Arguments,
+        mut low: f64,
+        mut high: f64,
+    ) -> Outcome<f64> {
+        let (mut weights, mut last_side, mut margin) = ([1.0, 1.0], None, 1.0);
+        let (mut round, mut earlier_width) = (0, high - low);
+        while low.next_up() < high {
+            let crossing =
+                (0..self.current.len()).filter(|&at| crosses(self.current[at], self.past[at]));
+            let fraction = |at: usize| {
+                1.0 / (1.0 - weights[1] * self.past[at] / (weights[0] * self.current[at]))
+            };
+            let (lead, fraction) = crossing
+                .map(|at| (at, fraction(at)))
+                .min_by(|a, b| a.1.total_cmp(&b.1))
+                .unwrap_or((0, 0.5));
+            round += 1;
+            let is_slow = round % 4 == 0
+                && high - low > std::mem::replace(&mut earlier_width, high - low) / 4.0;
+            let estimate =
+                low + (high - low) * if is_slow || fraction.is_nan() { 0.5 } else { fraction };
+            // An estimate at one end is moved inwards, further each time, to close in from the other side.
+            let gap = (margin * (high - high.next_down())).min((high - low) / 2.0);
+            let time =
+                estimate.max(low + gap).min(high - gap).clamp(low.next_up(), high.next_down());
+            margin = if time == estimate { 1.0 } else { 2.0 * margin };
+
+            let trial = &mut self.samples[0];
+            arguments.at(time, trial)?;
+            let side = usize::from(any_crosses(&self.current, trial));
+            let (end, values) =
+                if side == 1 { (&mut high, &mut self.past) } else { (&mut low, &mut self.current) };
+            if last_side.replace(side) == Some(side) {
+                weights[1 - side] *= Some(1.0 - trial[lead] / values[lead])
+                    .filter(|factor| *factor > 0.0)
+                    .unwrap_or(0.5);
+            }
+            (weights[side], *end) = (1.0, time);
+            swap(values, trial);
+        }
+        Ok(high)
+    }
+
+    /// An argument that is exactly zero and goes on rising must count as positive, or else the
+    /// opposite crossing would not fire if the reaction turned it back.
+    fn nudge(&mut self, arguments: &mut impl Arguments, time: f64) -> Outcome<f64> {
+        let on_zero = |values: &[f64]| {
+            self.current
+                .iter()
+                .zip(&self.past)
+                .zip(values)
+                .any(|((&before, &past), &now)| crosses(before, past) && now <= 0.0)
+        };
+        if !on_zero(&self.past) {
+            return Ok(time);
+        }
+        for doubling in 0..=MOST_NUDGES {
+            let later = time + (time.next_up() - time) * 2f64.powi(doubling);
+            arguments.at(later, &mut self.samples[0])?;
+            if !on_zero(&self.samples[0]) {
+                swap(&mut self.past, &mut self.samples[0]);
+                return Ok(later);
+            }
+        }
+        Ok(time)
+    }
+}

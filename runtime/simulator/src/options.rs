@@ -1,0 +1,140 @@
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use hemiola_model::Description;
+
+use crate::{Halt, Outcome};
+
+/// The options of `hemiola run`, and of a built executable.
+#[derive(Args, Clone, Debug)]
+pub struct RunOptions {
+    /// Reactions of a node [default: one per input row, else 10]
+    #[arg(long, value_name = "N", help_heading = "Length")]
+    pub steps: Option<u64>,
+    /// End time of a hybrid model [default: the last --at time, else 10]
+    #[arg(long, value_name = "T", value_parser = time, allow_negative_numbers = true, help_heading = "Length")]
+    pub until: Option<f64>,
+
+    /// Inputs, matched to columns by name; - is standard input
+    #[arg(long, value_name = "FILE.csv", help_heading = "Inputs")]
+    pub input: Option<PathBuf>,
+    /// Holds an input or a static parameter constant; may repeat
+    #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
+    pub set: Vec<Setting>,
+    /// Seeds `Random`
+    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Inputs")]
+    pub seed: u64,
+
+    /// Spacing of the output grid [default: T/500]
+    #[arg(long, value_name = "DT", value_parser = positive, allow_negative_numbers = true, conflicts_with = "at", help_heading = "Trace")]
+    pub every: Option<f64>,
+    /// Rows at these times only, each after all reactions at that time
+    #[arg(long, value_name = "T1,T2,…", value_delimiter = ',', value_parser = time, allow_negative_numbers = true, help_heading = "Trace")]
+    pub at: Vec<f64>,
+    /// The last row only
+    #[arg(long = "final", help_heading = "Trace")]
+    pub last_only: bool,
+    /// These columns; any variable of the top definition may be named
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',', help_heading = "Trace")]
+    pub vars: Vec<String>,
+    /// Writes the trace here instead of to standard output
+    #[arg(short, long, value_name = "FILE", help_heading = "Trace")]
+    pub output: Option<PathBuf>,
+    /// Draws the trace, as .svg, .png or .html
+    #[arg(long, value_name = "FILE", help_heading = "Trace")]
+    pub plot: Option<PathBuf>,
+    /// Writes a line for each reaction: what fired, and the new values
+    #[arg(long, value_name = "FILE", help_heading = "Trace")]
+    pub events: Option<PathBuf>,
+    /// Prints counts of work and the time spent to standard error
+    #[arg(long, help_heading = "Trace")]
+    pub stats: bool,
+
+    /// Relative tolerance of each step
+    #[arg(long, default_value = "1e-6", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
+    pub rtol: f64,
+    /// Absolute tolerance of each step
+    #[arg(long, default_value = "1e-9", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
+    pub atol: f64,
+    /// The longest step
+    #[arg(long, value_name = "DT", value_parser = positive, allow_negative_numbers = true, help_heading = "Solver")]
+    pub max_step: Option<f64>,
+    /// When `up` fires
+    #[arg(long, value_name = "RULE", value_enum, default_value_t = Crossings::Jumps, help_heading = "Solver")]
+    pub crossings: Crossings,
+    /// Reactions allowed at one time
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..), help_heading = "Solver")]
+    pub max_cascade: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Crossings {
+    /// Only while time passes
+    Continuous,
+    /// Also when a reaction makes the argument jump past zero
+    Jumps,
+}
+
+#[derive(Clone, Debug)]
+pub struct Setting {
+    pub name: String,
+    pub value: String,
+}
+
+impl std::str::FromStr for Setting {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Setting, Self::Err> {
+        let (name, value) = text.split_once('=').ok_or("write NAME=VALUE")?;
+        Ok(Setting { name: name.trim().to_owned(), value: value.to_owned() })
+    }
+}
+
+fn time(text: &str) -> Result<f64, &'static str> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|x: &f64| x.is_finite() && *x >= 0.0)
+        .map(f64::abs)
+        .ok_or("expected a finite number, 0 or more")
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    time(text).ok().filter(|&x| x > 0.0).ok_or("expected a finite number above 0")
+}
+
+impl RunOptions {
+    pub(crate) fn end_time(&self) -> f64 {
+        self.until.or(self.at.iter().copied().reduce(f64::max)).unwrap_or(10.0)
+    }
+
+    /// Refuses options that make no sense for this model, or together.
+    pub(crate) fn check(&self, description: &Description) -> Outcome<()> {
+        let (name, is_hybrid) = (&description.name, description.hybrid.is_some());
+        let timed = [
+            ("--until", self.until.is_some()),
+            ("--every", self.every.is_some()),
+            ("--at", !self.at.is_empty()),
+            ("--events", self.events.is_some()),
+        ];
+        let fault = match timed.into_iter().find(|(_, given)| *given && !is_hybrid) {
+            Some((option, _)) => format!(
+                "{option} is for hybrid models, but `{name}` is discrete; it runs for --steps N"
+            ),
+            None if is_hybrid && self.steps.is_some() => format!(
+                "--steps is for nodes, but `{name}` is hybrid; it runs until a time, --until T"
+            ),
+            None if is_hybrid && self.input.is_some() => format!(
+                "--input is for nodes, but `{name}` is hybrid; hold its inputs with --set NAME=VALUE"
+            ),
+            None if self.at.iter().any(|&time| time > self.end_time()) => {
+                "an --at time lies after --until".to_owned()
+            }
+            None if self.rtol == 0.0 && self.atol == 0.0 => {
+                "--rtol and --atol cannot both be 0".to_owned()
+            }
+            None => return Ok(()),
+        };
+        Err(Halt::usage(fault))
+    }
+}

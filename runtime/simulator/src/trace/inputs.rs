@@ -1,0 +1,201 @@
+//! Fills the input record of a model, from `--set` and from `--input`.
+
+use std::path::Path;
+
+use hemiola_model::{Description, Port, Shape, Word};
+
+use super::cells;
+use super::columns::{self, Column, listing};
+use super::table::Table;
+use crate::{Halt, Host, Outcome, RunOptions, Setting};
+
+pub struct Inputs {
+    /// What `--set` gives, and zeros for the rest.
+    held: Vec<Word>,
+    row: Vec<Word>,
+    /// The file, and the position there of each column that it gives.
+    table: Option<(Table, Vec<(usize, Column)>)>,
+}
+
+/// Writes what the settings give into `record`. Returns the columns left open, and the settings not used.
+fn apply<'a>(
+    ports: &[Port],
+    settings: &'a [Setting],
+    host: &mut Host,
+    record: &mut [Word],
+) -> Outcome<(Vec<Column>, Vec<&'a Setting>)> {
+    let (mut open, mut unused) = (columns::split(columns::whole(ports)), Vec::new());
+    let all = open.clone();
+    // The last setting of a name wins.
+    for setting in settings.iter().rev() {
+        let Some(column) = all
+            .iter()
+            .cloned()
+            .chain(columns::whole(ports))
+            .find(|column| column.name == setting.name)
+        else {
+            unused.push(setting);
+            continue;
+        };
+        if open.extract_if(.., |open| open.is_within(&setting.name)).count() > 0 {
+            cells::read(setting.value.as_bytes(), host, &column, record).map_err(|expected| {
+                Halt::usage(format!(
+                    "--set {}: expected {expected}, found `{}`",
+                    setting.name,
+                    setting.value.escape_debug()
+                ))
+            })?;
+        }
+    }
+    Ok((open, unused))
+}
+
+/// The words of a static parameter, and the strings that they hold, numbered from 1. The settings
+/// that give it are removed.
+pub fn parameter_value(
+    port: &Port,
+    settings: &mut Vec<Setting>,
+) -> Outcome<(Vec<Word>, Vec<Vec<u8>>)> {
+    let (mut host, mut words) =
+        (Host::new(&Description::default(), 0), vec![0; port.shape.words()]);
+    let columns = columns::split(columns::whole(std::slice::from_ref(port)));
+    if columns.iter().any(|column| holds_box(&column.shape)) {
+        return Err(Halt::usage(format!(
+            "the static parameter `{}` has a recursive type, which --set cannot give; pass it from another definition",
+            port.name
+        )));
+    }
+    let (open, unused) = apply(std::slice::from_ref(port), settings, &mut host, &mut words)?;
+    if let Some(Column { name, .. }) = open.first() {
+        return Err(Halt::usage(format!(
+            "the static parameter `{name}` has no value; give it with --set {name}=VALUE"
+        )));
+    }
+    *settings = unused.into_iter().rev().cloned().collect();
+    let mut texts = Vec::new();
+    for (word, _) in
+        words.iter_mut().zip(port.shape.scalars()).filter(|(_, scalar)| *scalar == Shape::Text)
+    {
+        texts.push(host.heap.text(*word).to_vec());
+        *word = texts.len() as Word;
+    }
+    Ok((words, texts))
+}
+
+fn holds_box(shape: &Shape) -> bool {
+    shape.scalars().iter().any(|scalar| matches!(scalar, Shape::Boxed(_)))
+}
+
+impl Inputs {
+    pub fn open(
+        description: &Description,
+        options: &RunOptions,
+        host: &mut Host,
+    ) -> Outcome<Inputs> {
+        let mut held = vec![0; Port::words(&description.inputs)];
+        let (open, unused) = apply(&description.inputs, &options.set, host, &mut held)?;
+        let top = &description.name;
+        if let Some(Setting { name, .. }) = unused.last() {
+            let known = listing(description.inputs.iter().map(|port| port.name.as_str()));
+            return Err(Halt::usage(format!(
+                "--set {name}: `{top}` has no such input; it has {known}"
+            )));
+        }
+        let table = match (&options.input, open.first()) {
+            (None, None) => None,
+            (None, Some(Column { name, .. })) => {
+                let or_file = if description.hybrid.is_some() {
+                    ""
+                } else {
+                    ", or as a column of --input FILE.csv"
+                };
+                let missing = listing(open.iter().map(|column| column.name.as_str()));
+                return Err(Halt::usage(format!(
+                    "`{top}` has no value for its input {missing}; give it with --set {name}=VALUE{or_file}"
+                )));
+            }
+            (Some(path), _) => {
+                host.console.is_watched |= path == Path::new("-");
+                Some(bind(path, open)?)
+            }
+        };
+        Ok(Inputs { row: held.clone(), held, table })
+    }
+
+    #[inline]
+    pub fn row(&self) -> &[Word] {
+        &self.row
+    }
+
+    #[inline]
+    pub fn held(&self) -> &[Word] {
+        &self.held
+    }
+
+    #[inline]
+    pub fn has_rows(&self) -> bool {
+        self.table.is_some()
+    }
+
+    /// Reads the next row, if there is one.
+    pub fn advance(&mut self, host: &mut Host) -> Outcome<bool> {
+        let Some((table, columns)) = &mut self.table else { return Ok(false) };
+        // An empty row is an instant only if every input can be empty, and it has all its cells.
+        let may_be_empty =
+            columns.iter().all(|(_, column)| column.may_be_absent() || column.shape == Shape::Text);
+        let is_blank = |table: &Table, from| {
+            (from..table.count()).all(|at| table.cell(at).trim_ascii().is_empty())
+        };
+        loop {
+            if !table.advance()? {
+                return Ok(false);
+            }
+            if !is_blank(table, 0) || (may_be_empty && table.count().max(1) >= table.width) {
+                break;
+            }
+        }
+        if !is_blank(table, table.width) {
+            return Err(table.fault(&format!("the row has {} cells, but the header has {}; put a cell that holds the separator in quotes", table.count(), table.width)));
+        }
+        self.row.copy_from_slice(&self.held);
+        for (at, column) in columns.iter() {
+            let read = match column.shape {
+                Shape::Float | Shape::Int => table
+                    .number(*at)
+                    .map(|number| cells::read(&number, host, column, &mut self.row)),
+                _ => Ok(cells::read(table.cell(*at), host, column, &mut self.row)),
+            };
+            let Err(why) = read
+                .map_err(str::to_owned)
+                .and_then(|read| read.map_err(|expected| format!("expected {expected}")))
+            else {
+                continue;
+            };
+            let found: String =
+                String::from_utf8_lossy(table.cell(*at)).escape_debug().take(80).collect();
+            let found =
+                if found.is_empty() { "is empty".to_owned() } else { format!("holds `{found}`") };
+            return Err(table.fault(&format!(
+                "column {} (`{}`) {found}: {why}",
+                at + 1,
+                column.name
+            )));
+        }
+        Ok(true)
+    }
+}
+
+fn bind(path: &Path, columns: Vec<Column>) -> Outcome<(Table, Vec<(usize, Column)>)> {
+    let mut table = Table::open(path)?;
+    let names: Vec<&str> = columns.iter().map(|column| column.name.as_str()).collect();
+    match table.header(&names)? {
+        Ok(positions) => Ok((table, positions.into_iter().zip(columns).collect())),
+        Err((missing, found)) => Err(Halt::usage(match names.get(missing) {
+            Some(name) => format!(
+                "{} has no column for the input `{name}`; add one, or hold it with --set {name}=VALUE. Its columns are: {found}",
+                table.name
+            ),
+            None => format!("{} is empty", table.name),
+        })),
+    }
+}

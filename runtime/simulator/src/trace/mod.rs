@@ -1,0 +1,151 @@
+//! Values on their way in and out: columns, CSV files and plots.
+
+mod cells;
+mod columns;
+mod destination;
+mod inputs;
+mod notation;
+mod plot;
+mod series;
+mod table;
+
+use std::path::Path;
+
+use hemiola_model::{Description, Word};
+
+use crate::{Halt, Host, Outcome, RunOptions};
+use columns::Column;
+pub use destination::{Destination, check_distinct};
+pub use inputs::{Inputs, parameter_value};
+use plot::Plot;
+
+/// Takes the rows of a run to wherever the options want them.
+pub struct Recorder {
+    columns: Vec<Column>,
+    trace: Option<Destination>,
+    events: Option<Destination>,
+    plot: Option<Plot>,
+    /// With `--final`, the latest row and its time or step.
+    last_only: bool,
+    held: (Option<f64>, Vec<Word>),
+    line: Vec<u8>,
+}
+
+impl Recorder {
+    pub fn open(
+        description: &Description,
+        options: &RunOptions,
+        host: &mut Host,
+    ) -> Outcome<Recorder> {
+        let columns = columns::chosen(description, &options.vars)?;
+        let axis = if description.hybrid.is_some() { "time" } else { "step" };
+        let files = [&options.input, &options.output, &options.events, &options.plot];
+        destination::check_distinct(files.into_iter().flatten().map(|path| path.as_path()))?;
+        if columns.is_empty() && options.output.is_some() {
+            return Err(Halt::usage(format!(
+                "`{}` returns `()`, so there is no trace to write; name variables with --vars",
+                description.name
+            )));
+        }
+        let plot = options
+            .plot
+            .as_deref()
+            .map(|path| Plot::new(path, description, &columns, axis))
+            .transpose()?;
+        let trace = (!columns.is_empty())
+            .then(|| Destination::open(options.output.as_deref().unwrap_or(Path::new("-"))))
+            .transpose()?;
+        let events = options.events.as_deref().map(Destination::open).transpose()?;
+        let held = (None, vec![0; hemiola_model::Port::words(&description.outputs)]);
+        let mut recorder = Recorder {
+            columns,
+            trace,
+            events,
+            plot,
+            last_only: options.last_only,
+            held,
+            line: Vec::new(),
+        };
+
+        let names: String = recorder
+            .columns
+            .iter()
+            .map(|column| format!(",{}", cells::heading(&column.name)))
+            .collect();
+        for (destination, first) in
+            [(&mut recorder.trace, axis), (&mut recorder.events, "time,microstep,fired,source")]
+        {
+            destination.iter_mut().try_for_each(|destination| {
+                destination.write(host, format!("{first}{names}\n").as_bytes())
+            })?;
+        }
+        Ok(recorder)
+    }
+
+    /// `outputs` may come back with other contents.
+    #[inline]
+    pub fn row(&mut self, host: &mut Host, moment: f64, outputs: &mut Vec<Word>) -> Outcome<()> {
+        if let Some(plot) = &mut self.plot {
+            plot.add(moment, outputs);
+        }
+        if !self.last_only {
+            return self.write_row(host, moment, outputs);
+        }
+        self.held.0 = Some(moment);
+        std::mem::swap(&mut self.held.1, outputs);
+        Ok(())
+    }
+
+    pub fn held(&self) -> &[Word] {
+        &self.held.1
+    }
+
+    fn write_row(&mut self, host: &mut Host, moment: f64, outputs: &[Word]) -> Outcome<()> {
+        let Some(trace) = &mut self.trace else { return Ok(()) };
+        self.line.clear();
+        crate::format_float(&mut self.line, moment);
+        cells::write_row(&mut self.line, host, &self.columns, outputs);
+        trace.write(host, &self.line)
+    }
+
+    pub fn wants_last_only(&self) -> bool {
+        self.last_only && self.plot.is_none()
+    }
+
+    pub fn wants_events(&self) -> bool {
+        self.events.is_some()
+    }
+
+    /// `causes` are the position and the text of each crossing and timer that is present.
+    pub fn event<'a>(
+        &mut self,
+        host: &mut Host,
+        time: f64,
+        microstep: u64,
+        causes: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+        outputs: &[Word],
+    ) -> Outcome<()> {
+        let Some(events) = &mut self.events else { return Ok(()) };
+        self.line.clear();
+        crate::format_float(&mut self.line, time);
+        _ = std::io::Write::write_fmt(&mut self.line, format_args!(",{microstep}"));
+        cells::write_list(&mut self.line, causes.clone().map(|cause| cause.0), " ");
+        cells::write_list(&mut self.line, causes.map(|cause| cause.1), "; ");
+        cells::write_row(&mut self.line, host, &self.columns, outputs);
+        events.write(host, &self.line)
+    }
+
+    /// Completes every output, even if one of them fails.
+    pub fn finish(mut self, host: &mut Host, keeps_files: bool) -> Outcome<()> {
+        let (moment, outputs) = std::mem::take(&mut self.held);
+        let last_row = moment
+            .filter(|_| keeps_files)
+            .map_or(Ok(()), |moment| self.write_row(host, moment, &outputs));
+        let mut outcome = last_row.and(host.console.flush());
+        if keeps_files {
+            let files = [self.trace, self.events].into_iter().flatten().map(Destination::close);
+            outcome = files.chain(self.plot.map(|plot| plot.draw(host))).fold(outcome, Result::and);
+        }
+        outcome
+    }
+}
