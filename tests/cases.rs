@@ -28,11 +28,14 @@ enum Way {
     AsWritten,
     /// `run` becomes `build`, and a run of the executable.
     Built,
+    /// With `--engine reference`.
+    Interpreted,
 }
 
 fn ways(folder: &str) -> &'static [Way] {
     match folder {
-        "discrete" | "hybrid" | "language" => &[Way::AsWritten, Way::Built],
+        "discrete" | "hybrid" | "language" => &[Way::AsWritten, Way::Built, Way::Interpreted],
+        "cascades" | "events" => &[Way::AsWritten, Way::Interpreted],
         _ => &[Way::AsWritten],
     }
 }
@@ -82,6 +85,11 @@ impl Case {
             .any(|word| ["--set", "--main", "-I", "--link"].contains(&word.as_str()));
         match way {
             Way::AsWritten => true,
+            Way::Interpreted => {
+                self.arguments[0] == "run"
+                    && self.status != 1
+                    && !self.arguments.iter().any(|word| word == "--link")
+            }
             Way::Built => self.arguments[0] == "run" && self.status != 1 && !needs_compiler,
         }
     }
@@ -106,6 +114,7 @@ impl Case {
             output.stderr.extend(built.stderr);
             return Ok(output);
         }
+        arguments.extend((way == Way::Interpreted).then_some("--engine=reference"));
         arguments.extend((arguments[0] != "check").then_some("--verify"));
         Ok(launch(HEMIOLA.as_ref(), &arguments)?)
     }

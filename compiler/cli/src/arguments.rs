@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use hemiola_simulator::{RunOptions, Setting};
 
 /// A compiler for hybrid systems: controllers and their plants, in Zélus.
@@ -42,6 +42,36 @@ pub struct Check {
     /// Gives status 1 on any warning
     #[arg(long)]
     pub deny_warnings: bool,
+    /// Prints what the checks found out; may repeat
+    #[arg(long, value_name = "WHAT", value_delimiter = ',')]
+    pub show: Vec<Show>,
+    /// With json, everything goes to standard output as one document
+    #[arg(long, value_enum, default_value_t = Format::Text)]
+    pub format: Format,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Show {
+    /// The type of each definition
+    Types,
+    /// Which crossings may trigger which
+    Cascades,
+    /// Which variables depend on each other
+    Clusters,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Engine {
+    /// Compiled code
+    Native,
+    /// The slow interpreter that defines the language
+    Reference,
 }
 
 /// Which model to compile.
@@ -72,6 +102,9 @@ pub struct Run {
     pub top: Top,
     #[command(flatten)]
     pub link: Link,
+    /// What runs the model
+    #[arg(long, value_enum, default_value_t = Engine::Native)]
+    pub engine: Engine,
     #[command(flatten)]
     pub options: RunOptions,
 }

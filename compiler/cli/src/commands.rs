@@ -2,40 +2,31 @@
 
 use hemiola_codegen::native;
 use hemiola_simulator::{Native, check_distinct};
-use hemiola_source::Diagnostic;
+use zelus_reference::Interpreter;
 
-use crate::arguments::{Build, Check, Emit, Fixed, Run};
+use crate::arguments::{Build, Emit, Engine, Fixed, Run};
 use crate::link;
-use crate::pipeline::{Compiled, analyse, compile};
+use crate::pipeline::{Compiled, accept, compile, request};
 use crate::report::{Failure, Outcome, Reporter, print, usage};
 
 fn internal(error: native::Error) -> Failure {
     Failure::Internal(error.to_string())
 }
 
-/// Checks every file, whatever the others give. The worst status counts.
-pub fn check(arguments: &Check, _: &mut Reporter) -> Outcome<()> {
-    let status = |path: &std::path::PathBuf| {
-        let mut reporter = Reporter::default();
-        match analyse(path, &arguments.search, &mut reporter) {
-            Ok((_, analysis)) => {
-                reporter.show(&analysis.diagnostics);
-                u8::from(analysis.diagnostics.iter().any(|diagnostic: &Diagnostic| {
-                    diagnostic.is_error() || arguments.deny_warnings
-                }))
-            }
-            Err(failure) => reporter.fail(failure),
-        }
-    };
-    match arguments.files.iter().map(status).max() {
-        None | Some(0) => Ok(()),
-        Some(status) => Err(Failure::Halt(Box::new(hemiola_simulator::Halt::Exit(status)))),
-    }
-}
-
-pub fn run(Run { top, link, mut options }: Run, reporter: &mut Reporter) -> Outcome<()> {
+pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter) -> Outcome<()> {
     let written = [&options.output, &options.events, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
+    if engine == Engine::Reference {
+        if !link.files.is_empty() {
+            return Err(usage("--link needs --engine native: the interpreter cannot call C"));
+        }
+        let (program, main) = accept(&top, reporter)?;
+        let mut model = request(main, &mut options.set, !options.vars.is_empty(), |request| {
+            Interpreter::new(&program, &reporter.sources, request)
+        })?;
+        let description = model.description.clone();
+        return Ok(hemiola_simulator::run(&mut model, &description, &options)?);
+    }
     let Compiled { flow, machine } =
         compile(&top, &mut options.set, !options.vars.is_empty(), reporter)?;
     let library = link::Library::load(&link.files, &machine)?;

@@ -1,6 +1,7 @@
 //! The `hemiola` command. All of the compiler's files and terminals are handled in this crate.
 
 mod arguments;
+mod check;
 mod commands;
 mod files;
 mod link;
@@ -20,7 +21,7 @@ fn main() -> ExitCode {
     let work = move || {
         let mut reporter = Reporter::default();
         let outcome = match command {
-            Command::Check(check) => commands::check(&check, &mut reporter),
+            Command::Check(check) => check::check(&check),
             Command::Run(run) => commands::run(*run, &mut reporter),
             Command::Build(build) => commands::build(build, &mut reporter),
             Command::Emit(emit) => commands::emit(emit, &mut reporter),

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use hemiola_flow::analysis::Cascades;
 use hemiola_simulator::{Halt, Setting, parameter_value};
 use hemiola_source::{Class, Diagnostic, closest};
 use itertools::Itertools;
 use zelus_analysis::Analysis;
-use zelus_lowering::Refusal;
+use zelus_typing::interface::{Refusal, Request};
 use zelus_typing::tree::{GlobalId, Program};
 
 use crate::arguments::{Search, Top};
@@ -42,7 +43,8 @@ pub fn compile(
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
     let (program, main) = accept(top, reporter)?;
-    let mut flow = lower(&program, main, settings, all_variables)?;
+    let mut flow =
+        request(main, settings, all_variables, |request| zelus_lowering::lower(&program, request))?;
 
     let mut faults = Vec::new();
     let mut verified = |pass: &str, verify: &dyn Fn() -> Result<(), String>| {
@@ -53,10 +55,11 @@ pub fn compile(
                 .map(|fault| format!("after the pass `{pass}`, {fault}")),
         );
     };
-    let mut machine =
-        hemiola_flow::split(&mut flow, &reporter.sources, &mut |pass, program, node| {
-            verified(pass, &|| hemiola_flow::verify(program, node))
-        })?;
+    let mut inspect =
+        |pass, program: &_, node: &_| verified(pass, &|| hemiola_flow::verify(program, node));
+    hemiola_flow::normalise(&mut flow, &mut inspect)?;
+    reporter.show(&Cascades::of(&flow).warnings());
+    let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut inspect)?;
     verified("split", &|| hemiola_machine::verify(&machine));
     hemiola_machine::optimise(&mut machine, &mut |pass, program| {
         verified(pass, &|| hemiola_machine::verify(program))
@@ -68,7 +71,7 @@ pub fn compile(
 }
 
 /// A program that passes its checks, and its top definition.
-fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)> {
+pub fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)> {
     let (program, analysis) = analyse(&top.file, &top.search, reporter)?;
     reporter.show(&analysis.diagnostics);
     if analysis.diagnostics.iter().any(Diagnostic::is_error) {
@@ -111,24 +114,23 @@ fn choose(program: &Program, top: &Top) -> Outcome<GlobalId> {
     })
 }
 
-fn lower(
-    program: &Program,
+/// Asks an engine for a model, giving it the static parameters from the settings.
+pub fn request<T>(
     main: GlobalId,
     settings: &mut Vec<Setting>,
     all_variables: bool,
-) -> Outcome<hemiola_flow::Program> {
+    engine: impl FnOnce(Request) -> Result<T, Refusal>,
+) -> Outcome<T> {
     let mut static_values = |port: &_| {
         parameter_value(port, settings).map_err(|halt| match *halt {
             Halt::Usage(message) => message,
             other => other.to_string(),
         })
     };
-    zelus_lowering::lower(
-        program,
-        zelus_lowering::Options { main, static_values: &mut static_values, all_variables },
-    )
-    .map_err(|refusal| match refusal {
-        Refusal::Program(diagnostic) => Failure::Program(diagnostic),
-        Refusal::Parameter(message) => usage(message),
+    engine(Request { main, static_values: &mut static_values, all_variables }).map_err(|refusal| {
+        match refusal {
+            Refusal::Program(diagnostic) => Failure::Program(diagnostic),
+            Refusal::Parameter(message) => usage(message),
+        }
     })
 }

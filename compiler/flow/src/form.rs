@@ -321,6 +321,15 @@ impl Node {
         (call.0 + 1..).map(Var).take_while(is_result)
     }
 
+    /// The variables with a definition of some kind.
+    pub fn select(&self, wanted: fn(&Definition) -> bool) -> Vec<Var> {
+        self.equations
+            .iter()
+            .filter(|(_, equation)| wanted(&equation.definition))
+            .map(|(variable, _)| variable)
+            .collect()
+    }
+
     /// Each call, with the node that it calls.
     pub fn calls(&self) -> impl Iterator<Item = (Var, NodeId)> {
         self.equations.iter().filter_map(|(variable, equation)| match equation.definition {

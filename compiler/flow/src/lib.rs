@@ -1,14 +1,18 @@
 //! Flow, the equational form: each scalar has one equation, on a clock. This crate simplifies it,
 //! schedules it, and splits it into the functions of a machine.
 
+pub mod analysis;
 mod expand;
 mod form;
+mod limits;
+mod normalise;
 mod print;
 mod simplify;
 mod split;
 mod verify;
 
 pub use form::*;
+pub use normalise::{Inspect, normalise};
 pub use simplify::constant_value;
 pub use split::split;
 pub use verify::verify;

@@ -6,7 +6,7 @@ use hemiola_machine::{Constant, Operator, fold};
 
 use crate::*;
 
-pub fn simplify(node: &mut Node, ranks: &dyn Fn(NodeId, usize) -> usize) {
+pub fn simplify(program: &Program, node: &mut Node) {
     let mut visited = EntitySet::new();
     let variables = node.equations.keys();
     variables.for_each(|variable| propagate(node, variable, &mut visited));
@@ -36,10 +36,12 @@ pub fn simplify(node: &mut Node, ranks: &dyn Fn(NodeId, usize) -> usize) {
         let mut definition = node.equations[variable].definition.clone();
         match &mut definition {
             Definition::Call { node: callee, arguments, .. } => {
-                let scalars = arguments
-                    .iter_mut()
-                    .enumerate()
-                    .filter(|(position, _)| ranks(*callee, *position) == 0);
+                let callee = &program.nodes[*callee];
+                let scalars = callee
+                    .inputs
+                    .iter()
+                    .zip(arguments)
+                    .filter(|(input, _)| callee.rank(**input) == 0);
                 scalars.for_each(|(_, argument)| *argument = alias(node, *argument));
             }
             other => other.atoms_mut(|atom| *atom = alias(node, *atom)),
@@ -71,7 +73,8 @@ pub fn constant_value(node: &mut Node, atom: Atom) -> Option<Constant> {
     alias(node, atom).constant()
 }
 
-fn alias(node: &Node, atom: Atom) -> Atom {
+/// What a simplified atom is a copy of.
+pub fn alias(node: &Node, atom: Atom) -> Atom {
     match atom.variable().map(|variable| &node.equations[variable].definition) {
         Some(Definition::Apply(Operator::Copy, value)) => value[0],
         _ => atom,

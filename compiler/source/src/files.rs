@@ -1,6 +1,8 @@
 use std::fmt;
 use std::ops::Range;
 
+use hemiola_model::Site;
+
 /// A stretch of source text. The offsets run through all files, so a span also names its file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Span {
@@ -77,6 +79,15 @@ impl Sources {
     pub fn text(&self, span: Span) -> &str {
         let file = &self.files[self.file_index(span)];
         &file.text[file.range(span)]
+    }
+
+    /// A place as a running model knows it.
+    pub fn site(&self, span: Span) -> Site {
+        const LONGEST_EXCERPT: usize = 60;
+        let words: Vec<&str> = self.text(span).split_whitespace().take(LONGEST_EXCERPT).collect();
+        let excerpt =
+            words.join(" ").chars().filter(|c| !c.is_control()).take(LONGEST_EXCERPT).collect();
+        Site { position: self.position(span).to_string(), excerpt, span: (span.start, span.end) }
     }
 
     pub fn position(&self, span: Span) -> Position<'_> {

@@ -23,14 +23,6 @@ pub struct Phases {
     unstarted: Vec<(Var, Var)>,
 }
 
-fn select(node: &Node, wanted: fn(&Definition) -> bool) -> Vec<Var> {
-    node.equations
-        .iter()
-        .filter(|(_, equation)| wanted(&equation.definition))
-        .map(|(variable, _)| variable)
-        .collect()
-}
-
 const NOT_WATCHED: f64 = f64::NAN;
 
 impl Phases {
@@ -55,11 +47,10 @@ impl Phases {
             flowing.equations[variable].definition = Definition::copy(Atom::of(false));
         }
         Phases {
-            states: select(node, |definition| {
-                matches!(definition, Definition::Last { slope: Some(_), .. })
-            }),
-            crossings: select(node, |definition| matches!(definition, Definition::Up { .. })),
-            timers: select(node, |definition| matches!(definition, Definition::Timer { .. })),
+            states: node
+                .select(|definition| matches!(definition, Definition::Last { slope: Some(_), .. })),
+            crossings: node.select(|definition| matches!(definition, Definition::Up { .. })),
+            timers: node.select(|definition| matches!(definition, Definition::Timer { .. })),
             unstarted,
             reacting,
             flowing,
@@ -97,13 +88,13 @@ impl Phases {
 
         let time = Home { memory: Memory::Input(step.inputs.len()), changes: false };
         step.inputs.push(Slot { name: "time".into(), scalar: Scalar::Float, length: None });
-        select(node, |definition| matches!(definition, Definition::Time))
+        node.select(|definition| matches!(definition, Definition::Time))
             .into_iter()
             .for_each(|variable| step.homes[variable] = Some(time));
         self.read_states(&mut step);
         self.crossings.iter().for_each(|&crossing| step.input(crossing, "fired"));
 
-        let requests = select(node, |definition| matches!(definition, Definition::Again));
+        let requests = node.select(|definition| matches!(definition, Definition::Again));
         step.flag(
             "again",
             requests.into_iter().map(|request| (node.equations[request].clock, Atom::of(true))),
@@ -182,9 +173,7 @@ impl Phases {
         );
 
         let varying = self.varying();
-        settle.roots = select(
-            node,
-            |definition| matches!(definition, Definition::Apply(operator, _) if operator.has_effect()),
+        settle.roots = node.select(|definition| matches!(definition, Definition::Apply(operator, _) if operator.has_effect()),
         );
         if let Some(&effect) = settle.roots.iter().find(|&&effect| varying.contains(effect)) {
             let error = Diagnostic::new(

@@ -3,7 +3,6 @@
 mod dependencies;
 mod emit;
 mod hybrid;
-mod limits;
 mod routine;
 mod schedule;
 mod state;
@@ -11,12 +10,12 @@ mod storage;
 
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use hemiola_machine::{Instance, Machine, MachineId};
-use hemiola_model::{Fault, Function, Site};
-use hemiola_source::{Class, Diagnostic, Sources, Span};
+use hemiola_model::{Fault, Function};
+use hemiola_source::{Class, Diagnostic, Sources};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use crate::expand::{Policy, expand};
+use crate::normalise::expand_calls;
 use crate::*;
 use dependencies::Knot;
 use hybrid::Phases;
@@ -24,16 +23,12 @@ use routine::{Action, Routine};
 use schedule::Task;
 use state::State;
 
-/// Sees a node after each pass.
-pub type Inspect<'a> = &'a mut dyn FnMut(&'static str, &Program, &Node);
-
-/// Leaves `program` as the machines were made from it, and completes its description.
+/// Takes a normalised program. Leaves it as the machines were made from it, and completes its description.
 pub fn split(
     program: &mut Program,
     sources: &Sources,
     inspect: Inspect,
 ) -> Result<hemiola_machine::Program, Diagnostic> {
-    limits::check_instances(program)?;
     let (prelude, main) = (program.prelude, program.main);
     let mut splitter = Splitter {
         program,
@@ -43,13 +38,10 @@ pub fn split(
         made: SecondaryMap::new(),
         has_effect: EntitySet::new(),
     };
-    for id in splitter.program.nodes.keys() {
-        (splitter.inspect)("lower", splitter.program, &splitter.program.nodes[id]);
-        splitter.tidy(id)?;
-    }
-    // The solver needs the whole continuous part in one piece.
-    if splitter.program.nodes[main].kind == NodeKind::Hybrid {
-        splitter.expand(main, &|_, callee| callee.kind != NodeKind::Discrete)?;
+    for (id, node) in &splitter.program.nodes {
+        if node.equations.values().any(|equation| splitter.is_effect(&equation.definition)) {
+            splitter.has_effect.insert(id);
+        }
     }
     let (prelude, main) = (splitter.machine(prelude)?, splitter.machine(main)?);
     let machines = hemiola_machine::Program {
@@ -61,17 +53,10 @@ pub fn split(
     program.description.faults = program
         .faults
         .values()
-        .map(|&(cause, span)| Fault { cause, site: site(sources, span) })
+        .map(|&(cause, span)| Fault { cause, site: sources.site(span) })
         .collect();
     limits::check_memory(&machines, program.nodes[program.main].span)?;
     Ok(machines)
-}
-
-fn site(sources: &Sources, span: Span) -> Site {
-    const LONGEST_EXCERPT: usize = 60;
-    let words = sources.text(span).split_whitespace().take(LONGEST_EXCERPT).join(" ");
-    let excerpt = words.chars().filter(|c| !c.is_control()).take(LONGEST_EXCERPT).collect();
-    Site { position: sources.position(span).to_string(), excerpt, span: (span.start, span.end) }
 }
 
 struct Splitter<'a> {
@@ -91,36 +76,6 @@ enum Obstacle {
 }
 
 impl Splitter<'_> {
-    fn simplify(&mut self, node: &mut Node) {
-        let nodes = &self.program.nodes;
-        simplify::simplify(node, &|callee, position| {
-            nodes[callee].rank(nodes[callee].inputs[position])
-        });
-        (self.inspect)("simplify", self.program, node);
-    }
-
-    fn tidy(&mut self, id: NodeId) -> Result<(), Diagnostic> {
-        let mut node = std::mem::replace(
-            &mut self.program.nodes[id],
-            Node::new("".into(), NodeKind::Function, Span::default()),
-        );
-        self.simplify(&mut node);
-        let node = expand(&self.program.nodes, &node, &|_, _| false)?;
-        (self.inspect)("prune", self.program, &node);
-        if node.equations.values().any(|equation| self.is_effect(&equation.definition)) {
-            self.has_effect.insert(id);
-        }
-        self.program.nodes[id] = node;
-        Ok(())
-    }
-
-    fn expand(&mut self, id: NodeId, policy: Policy) -> Result<(), Diagnostic> {
-        self.program.nodes[id] = expand(&self.program.nodes, &self.program.nodes[id], policy)?;
-        (self.inspect)("expand", self.program, &self.program.nodes[id]);
-        limits::check_loops(&self.program.nodes[id])?;
-        self.tidy(id)
-    }
-
     fn is_effect(&self, definition: &Definition) -> bool {
         match definition {
             Definition::Apply(operator, _) => operator.has_effect(),
@@ -141,9 +96,12 @@ impl Splitter<'_> {
             match self.functions(id) {
                 Ok(machine) => break machine,
                 Err(Obstacle::Error(error)) => return Err(error),
-                Err(Obstacle::Calls(calls)) => self.expand(id, &|call, _| {
-                    call.map_or(round > SHALLOW_ROUNDS, |call| calls.contains(&call))
-                })?,
+                Err(Obstacle::Calls(calls)) => {
+                    let policy = |call: Option<Var>, _: &Node| {
+                        call.map_or(round > SHALLOW_ROUNDS, |call| calls.contains(&call))
+                    };
+                    expand_calls(self.program, id, &policy, self.inspect)?;
+                }
             }
         };
         for (call, callee) in self.program.nodes[id].calls().collect_vec() {
@@ -159,10 +117,11 @@ impl Splitter<'_> {
         let mut phases = (self.program.nodes[id].kind == NodeKind::Hybrid)
             .then(|| Phases::of(&self.program.nodes[id]));
         if let Some(phases) = &mut phases {
-            self.simplify(&mut phases.reacting);
-            self.simplify(&mut phases.flowing);
-            self.program.description.hybrid =
-                Some(phases.describe(|span| site(self.sources, span)));
+            for node in [&mut phases.reacting, &mut phases.flowing] {
+                simplify::simplify(self.program, node);
+                (self.inspect)("specialise", self.program, node);
+            }
+            self.program.description.hybrid = Some(phases.describe(|span| self.sources.site(span)));
         }
         let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
         let mut state = State::of(node);

@@ -3,7 +3,9 @@
 use hemiola_flow::{Atom, Clock, ClockId, Definition};
 use hemiola_machine::Operator;
 use hemiola_model::{Cause, Shape};
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Expr, ExprKind, Facet, Forall, Var};
+use zelus_typing::types::TypeId;
 
 use crate::value::{Leaf, Source, Value};
 use crate::{Lowerer, Result};
@@ -17,6 +19,13 @@ pub struct Accumulator {
 }
 
 impl<'a> Lowerer<'a> {
+    fn length(&mut self, array: TypeId) -> Result<u32> {
+        let Shape::Array(length, _) = self.shape(array)? else {
+            unreachable!("the program is well typed")
+        };
+        Ok(length)
+    }
+
     /// The index is in range.
     pub fn element(&mut self, array: &Value, index: Atom) -> Value {
         array.map(&mut |leaf| match &leaf.dimensions[1..] {

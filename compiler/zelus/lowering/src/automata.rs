@@ -2,6 +2,7 @@
 
 use hemiola_flow::{Atom, Definition};
 use hemiola_model::Shape;
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Automaton, Defined, Escape, Facet, State, Var};
 
 use crate::branches::{Bindings, Branch, Selector};

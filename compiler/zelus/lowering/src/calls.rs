@@ -8,6 +8,7 @@ use hemiola_machine::{Constant, Scalar};
 use hemiola_model::Shape;
 use hemiola_source::Symbol;
 use rustc_hash::FxHashMap;
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Definition, Expr, Global, GlobalBody, GlobalId, Kind};
 use zelus_typing::types::{Type, TypeId, Types};
 

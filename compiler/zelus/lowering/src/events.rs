@@ -3,6 +3,7 @@
 use hemiola_flow::{Atom, Definition};
 use hemiola_machine::{Operator, Scalar};
 use hemiola_model::{Shape, TIME_SLACK};
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::Expr;
 
 use crate::value::{Value, constant};

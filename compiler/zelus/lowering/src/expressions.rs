@@ -1,6 +1,7 @@
 use std::mem;
 
 use hemiola_flow::{Atom, Definition};
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Expr, ExprKind, Origin, Var};
 
 use crate::value::Value;

@@ -16,7 +16,6 @@ mod expressions;
 mod external;
 mod patterns;
 mod primitives;
-mod shapes;
 mod statics;
 mod top;
 mod value;
@@ -28,22 +27,22 @@ use hemiola_machine::{External, ExternalId, FaultId};
 use hemiola_model::{Cause, Description};
 use hemiola_source::{Class, Diagnostic, Span, limits};
 use rustc_hash::FxHashMap;
+use zelus_typing::interface::{Refusal, Request, Shapes};
 use zelus_typing::tree::{GlobalId, Program};
 
 use builder::Builder;
-pub use top::{Options, Refusal, StaticValues};
 
 type Result<T> = std::result::Result<T, Box<Diagnostic>>;
 
 /// `program` has passed every check.
-pub fn lower(program: &Program, options: Options) -> std::result::Result<flow::Program, Refusal> {
-    let span = program.globals[options.main].span;
+pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::Program, Refusal> {
+    let span = program.globals[request.main].span;
     let mut lowerer = Lowerer {
         program,
         build: Builder::new("main".into(), NodeKind::Discrete, span),
         frame: variables::Frame::default(),
         statics: statics::Statics::new(span),
-        shapes: shapes::Shapes::default(),
+        shapes: Shapes::default(),
         specialised: calls::Specialised::default(),
         nodes: PrimaryMap::new(),
         faults: PrimaryMap::new(),
@@ -53,8 +52,9 @@ pub fn lower(program: &Program, options: Options) -> std::result::Result<flow::P
         text_handles: FxHashMap::default(),
         work: Work::default(),
     };
-    let main = lowerer.top(options)?;
-    let Lowerer { mut nodes, statics, faults, externals, description, .. } = lowerer;
+    let main = lowerer.top(request)?;
+    let Lowerer { mut nodes, statics, faults, externals, mut description, shapes, .. } = lowerer;
+    description.boxed = shapes.boxed;
     let prelude = nodes.push(statics.into_prelude());
     Ok(flow::Program { nodes, main, prelude, faults, externals, description })
 }
@@ -66,7 +66,7 @@ struct Lowerer<'a> {
     /// The definition being read.
     frame: variables::Frame<'a>,
     statics: statics::Statics,
-    shapes: shapes::Shapes,
+    shapes: Shapes,
     specialised: calls::Specialised,
     nodes: PrimaryMap<NodeId, flow::Node>,
     faults: PrimaryMap<FaultId, (Cause, Span)>,
@@ -90,7 +90,7 @@ struct Work {
 impl Lowerer<'_> {
     fn within_limits(&mut self, span: Span) -> Result<()> {
         self.work.steps += 1;
-        let title = if self.work.steps > limits::STATIC_STEPS {
+        let title = if self.work.steps + self.shapes.parts / 8 > limits::STATIC_STEPS {
             format!(
                 "evaluating the static part of the program takes more than {} steps",
                 limits::STATIC_STEPS

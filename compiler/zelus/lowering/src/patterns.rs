@@ -4,6 +4,7 @@ use hemiola_flow::Atom;
 use hemiola_machine::{Constant, Operator, Scalar};
 use hemiola_model::{Service, Shape};
 use itertools::Itertools;
+use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Guard, Literal, Pattern, PatternKind};
 use zelus_typing::types::TypeName;
 
@@ -30,7 +31,7 @@ impl<'a> Lowerer<'a> {
     }
 
     pub fn construct(&mut self, shape: &Shape, tag: usize, arguments: Vec<Value>) -> Result<Value> {
-        let mut members = Value::zero(&self.contents(shape)).members().to_vec();
+        let mut members = Value::zero(&self.shapes.contents(shape)).members().to_vec();
         self.work.steps += members.len() as u64 / 8;
         (members[0], members[1 + tag]) = (Value::constant(tag as i64), Value::tuple(arguments));
         self.pack(shape, Value::tuple(members))
@@ -61,7 +62,7 @@ impl<'a> Lowerer<'a> {
             return value.clone();
         }
         let mut chain = self.atom(value);
-        Value::zero(&self.contents(shape)).map(&mut |zero| {
+        Value::zero(&self.shapes.contents(shape)).map(&mut |zero| {
             if !zero.dimensions.is_empty() {
                 return zero.clone();
             }

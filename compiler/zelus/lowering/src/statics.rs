@@ -8,8 +8,9 @@ use hemiola_flow::{Atom, ClockId, Node, NodeKind, Var, constant_value};
 use hemiola_model::Shape;
 use hemiola_source::Span;
 use rustc_hash::FxHashMap;
+use zelus_typing::interface::{Shaper, Shapes, Substitution};
 use zelus_typing::tree::{Definition, Expr, ExprKind, GlobalId};
-use zelus_typing::types::Size;
+use zelus_typing::types::{Size, Types};
 
 use crate::builder::Builder;
 use crate::value::{Closure, Leaf, Source, Value};
@@ -133,8 +134,26 @@ impl<'a> Lowerer<'a> {
         self.statics.constants.insert(key, value.clone());
         Ok(value)
     }
+}
 
-    pub fn size(&mut self, size: &Size) -> Result<i64> {
+impl<'a> Shaper<'a> for Lowerer<'a> {
+    fn types(&self) -> &'a Types {
+        &self.program.types
+    }
+
+    fn shapes(&mut self) -> &mut Shapes {
+        &mut self.shapes
+    }
+
+    fn substitution(&mut self) -> &mut Substitution {
+        &mut self.frame.types
+    }
+
+    fn place(&self) -> Span {
+        self.build.span
+    }
+
+    fn size(&mut self, size: &Size) -> Result<i64> {
         size.evaluate(|name| {
             let origin = &self.program.types.sizes[name];
             let value = match (origin.global, self.frame.sizes.get(&name).copied()) {

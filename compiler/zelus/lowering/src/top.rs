@@ -5,41 +5,17 @@ use std::sync::Arc;
 use hemiola_flow::{Atom, Clock, ClockId, NodeId};
 use hemiola_machine::{Constant, Operator};
 use hemiola_model::{Port, Shape, Word};
-use hemiola_source::Diagnostic;
 use itertools::Itertools;
-use zelus_typing::tree::{Definition, Expr, ExprKind, GlobalId, Origin, Pattern, PatternKind, Var};
+use zelus_typing::interface::{Refusal, Request, Shaper, other_variables, results};
+use zelus_typing::tree::{Definition, Pattern, PatternKind, Var};
 
 use crate::value::{Closure, Leaf, Value};
-use crate::{Lowerer, Result, unsupported};
-
-/// Gives the words of a static parameter, or says why not. The handle of a string is its place,
-/// from 1, among the texts that come with the words.
-pub type StaticValues<'a> =
-    &'a mut dyn FnMut(&Port) -> std::result::Result<(Vec<Word>, Vec<Vec<u8>>), String>;
-
-pub struct Options<'a> {
-    pub main: GlobalId,
-    pub static_values: StaticValues<'a>,
-    /// Whether a trace may show every variable of the definition, or only its results.
-    pub all_variables: bool,
-}
-
-pub enum Refusal {
-    Program(Box<Diagnostic>),
-    /// What `static_values` said.
-    Parameter(String),
-}
-
-impl From<Box<Diagnostic>> for Refusal {
-    fn from(diagnostic: Box<Diagnostic>) -> Refusal {
-        Refusal::Program(diagnostic)
-    }
-}
+use crate::{Lowerer, unsupported};
 
 type Outcome<T> = std::result::Result<T, Refusal>;
 
 impl<'a> Lowerer<'a> {
-    pub fn top(&mut self, mut options: Options) -> Outcome<NodeId> {
+    pub fn top(&mut self, mut request: Request) -> Outcome<NodeId> {
         let program = self.program;
         for (id, global) in program.globals.iter().filter(|(_, global)| global.has_effect) {
             if global.definition().is_some_and(|definition| definition.parameters.is_empty()) {
@@ -47,12 +23,12 @@ impl<'a> Lowerer<'a> {
             }
         }
         // A constant may name a node.
-        let closure = match self.global(options.main, Vec::new())? {
+        let closure = match self.global(request.main, Vec::new())? {
             Value::Function(closure) => Closure::clone(&closure),
-            _ => Closure { global: options.main, types: Vec::new(), arguments: Vec::new() },
+            _ => Closure { global: request.main, types: Vec::new(), arguments: Vec::new() },
         };
         let Some(definition) = program.globals[closure.global].definition() else {
-            let span = program.globals[options.main].span;
+            let span = program.globals[request.main].span;
             return Err(unsupported(
                 "this has no body to run",
                 span,
@@ -60,10 +36,10 @@ impl<'a> Lowerer<'a> {
             )
             .into());
         };
-        self.description.name = program.globals[options.main].name.to_string();
-        self.build = self.builder_for(options.main, definition.kind);
+        self.description.name = program.globals[request.main].name.to_string();
+        self.build = self.builder_for(request.main, definition.kind);
         self.in_frame(closure.global, &closure.types, |this| {
-            this.top_body(&closure, definition, &mut options)
+            this.top_body(&closure, definition, &mut request)
         })?;
         Ok(self.nodes.push(self.build.node.clone()))
     }
@@ -72,15 +48,15 @@ impl<'a> Lowerer<'a> {
         &mut self,
         closure: &Closure,
         definition: &'a Definition,
-        options: &mut Options,
+        request: &mut Request,
     ) -> Outcome<()> {
-        self.frame.finished = options.all_variables.then(Vec::new);
+        self.frame.finished = request.all_variables.then(Default::default);
         let mut parameters = Vec::new();
         for (position, pattern) in definition.parameters.iter().enumerate() {
             let value = match closure.arguments.get(position) {
                 Some(given) => given.clone(),
                 None if position + 1 < definition.parameters.len() => {
-                    self.assemble(pattern, &mut |this, port| this.static_value(&port, options))?
+                    self.assemble(pattern, &mut |this, port| this.static_value(&port, request))?
                 }
                 None => self.assemble(pattern, &mut |this, port| {
                     let input = this.input(&port.shape);
@@ -98,18 +74,16 @@ impl<'a> Lowerer<'a> {
             false => self.expression(&definition.body)?,
         };
         parameters.into_iter().for_each(|variable| self.finish(variable));
-        self.results(&definition.body, &result)?;
-        let finished = self.frame.finished.take().unwrap_or_default();
-        let by_visibility =
-            |(id, ..): &(Var, ClockId, Value)| (self.variable(*id).origin != Origin::Declared, *id);
-        let variables = finished
-            .into_iter()
-            .sorted_by_key(by_visibility)
-            .unique_by(|(id, ..)| self.variable(*id).name)
-            .collect_vec();
-        variables
-            .into_iter()
-            .for_each(|(variable, clock, value)| self.show(variable, clock, value));
+        self.description.outputs = results(definition, &self.shape(definition.body.ty)?);
+        self.description.results = self.description.outputs.len();
+        self.output(&result);
+        let mut finished = self.frame.finished.take().unwrap_or_default();
+        for variable in other_variables(definition, &self.description.outputs) {
+            finished
+                .remove(&variable)
+                .into_iter()
+                .for_each(|(clock, value)| self.show(variable, clock, value));
+        }
         Ok(())
     }
 
@@ -143,8 +117,8 @@ impl<'a> Lowerer<'a> {
         })
     }
 
-    fn static_value(&mut self, port: &Port, options: &mut Options) -> Outcome<Value> {
-        let (words, texts) = (options.static_values)(port).map_err(Refusal::Parameter)?;
+    fn static_value(&mut self, port: &Port, request: &mut Request) -> Outcome<Value> {
+        let (words, texts) = (request.static_values)(port).map_err(Refusal::Parameter)?;
         let mut words = words.into_iter();
         Ok(self.once(|this| {
             Ok(Value::zero(&port.shape).map(&mut |leaf| {
@@ -174,58 +148,9 @@ impl<'a> Lowerer<'a> {
         })
     }
 
-    fn results(&mut self, body: &Expr, value: &Value) -> Result<()> {
-        let (shape, mut results) = (self.shape(body.ty)?, Vec::new());
-        self.flatten(Some(body), &shape, &mut results);
-        let is_alone = results.len() == 1;
-        let name = |position: usize| {
-            if is_alone { "out".to_owned() } else { format!("out{}", position + 1) }
-        };
-        let ports = results.into_iter().enumerate().map(|(position, (own, shape))| Port {
-            name: own.unwrap_or_else(|| name(position)),
-            shape,
-        });
-        self.description.outputs = ports.collect();
-        self.description.results = self.description.outputs.len();
-        self.output(value);
-        Ok(())
-    }
-
-    /// The members of a result, each with its name if it is a variable.
-    fn flatten(
-        &self,
-        expression: Option<&Expr>,
-        shape: &Shape,
-        results: &mut Vec<(Option<String>, Shape)>,
-    ) {
-        match (expression.map(|expression| &*expression.kind), shape) {
-            (Some(ExprKind::Block(_, body)), _) => self.flatten(Some(body), shape, results),
-            (Some(ExprKind::Sequence(steps)), _) => self.flatten(steps.last(), shape, results),
-            (Some(ExprKind::Variable(variable)), _) => {
-                results.push((Some(self.variable(*variable).name.to_string()), shape.clone()))
-            }
-            (Some(ExprKind::Tuple(members)), Shape::Tuple(shapes)) => {
-                members
-                    .iter()
-                    .zip(shapes.iter())
-                    .for_each(|(member, shape)| self.flatten(Some(member), shape, results));
-            }
-            (_, Shape::Tuple(shapes)) => {
-                shapes.iter().for_each(|shape| self.flatten(None, shape, results))
-            }
-            _ => results.push((None, shape.clone())),
-        }
-    }
-
     /// Makes an output of a variable: absent while its branch does not run, and an array in a loop.
     fn show(&mut self, variable: Var, clock: ClockId, mut value: Value) {
         let (name, mut shape) = (self.variable(variable).name.to_string(), self.shape_of(variable));
-        if self.description.outputs[..self.description.results]
-            .iter()
-            .any(|result| result.name == name)
-        {
-            return;
-        }
         if self.build.node.conditions(clock).next().is_some() {
             (shape, value) =
                 (Shape::Signal(Arc::new(shape)), Value::tuple([Value::constant(true), value]));

@@ -10,10 +10,10 @@ use cranelift_entity::SecondaryMap;
 use hemiola_flow::{ClockId, Definition as Flow};
 use hemiola_model::Shape;
 use rustc_hash::FxHashMap;
+use zelus_typing::interface::{Shaper, Substitution};
 use zelus_typing::tree::{Definition, Facet, GlobalId, Origin, Var, Variable};
 use zelus_typing::types::SizeName;
 
-use crate::shapes::Substitution;
 use crate::value::{Value, constant};
 use crate::{Lowerer, Result};
 
@@ -50,7 +50,7 @@ pub struct Frame<'a> {
     pub bindings: SecondaryMap<Var, Binding>,
     cells: Vec<Cell>,
     /// If wanted, each variable's final value and the clock that it is on.
-    pub finished: Option<Vec<(Var, ClockId, Value)>>,
+    pub finished: Option<FxHashMap<Var, (ClockId, Value)>>,
 }
 
 impl<'a> Lowerer<'a> {
@@ -140,13 +140,8 @@ impl<'a> Lowerer<'a> {
         if !variable.is_hidden() {
             self.name(&now, variable.name);
         }
-        if let Some(finished) = self
-            .frame
-            .finished
-            .as_mut()
-            .filter(|_| !self.statics.in_prelude && !variable.is_hidden())
-        {
-            finished.push((id, self.build.clock, now.clone()));
+        if let Some(finished) = self.frame.finished.as_mut().filter(|_| !self.statics.in_prelude) {
+            finished.insert(id, (self.build.clock, now.clone()));
         }
         let Some(memory) = self.frame.bindings[id].memory.clone() else { return };
         let (initial, next) =

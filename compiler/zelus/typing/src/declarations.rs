@@ -231,6 +231,7 @@ impl Checker<'_> {
             generics: types.generics(ty),
             size,
             has_effect: self.local.has_effect,
+            is_used: false,
             body: if self.local.rejected { GlobalBody::Rejected } else { body },
         });
         self.define(&VALUES, name, id);

@@ -165,7 +165,8 @@ impl Checker<'_> {
             return Some((ExprKind::Variable(id), ty));
         }
         let id = self.lookup(&VALUES, path)?;
-        let global = &self.program.globals[id];
+        let global = &mut self.program.globals[id];
+        global.is_used = true;
         self.local.has_effect |= global.has_effect;
         let arguments = self.program.types.unknowns(global.generics.len());
         let ty = self.program.types.instantiate(global.ty, &global.generics, &arguments);

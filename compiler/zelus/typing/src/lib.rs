@@ -9,6 +9,7 @@ mod equations;
 mod expressions;
 mod facets;
 mod forall;
+pub mod interface;
 mod kinds;
 mod modules;
 mod patterns;

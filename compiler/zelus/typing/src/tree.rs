@@ -38,6 +38,8 @@ pub struct Global {
     pub size: Option<Size>,
     /// Whether computing or calling it may print, read or draw a random number.
     pub has_effect: bool,
+    /// Whether a later definition names it.
+    pub is_used: bool,
     pub body: GlobalBody,
 }
 

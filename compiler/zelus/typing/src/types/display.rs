@@ -7,6 +7,7 @@ use crate::tree::Kind;
 pub struct TypePrinter<'a> {
     types: &'a Types,
     unknowns: Vec<TypeId>,
+    longest: usize,
     parts_left: usize,
 }
 
@@ -18,14 +19,17 @@ enum Level {
 }
 
 impl<'a> TypePrinter<'a> {
-    const LONGEST: usize = 200;
-
+    /// For messages: it cuts a long type short.
     pub fn new(types: &'a Types) -> TypePrinter<'a> {
-        TypePrinter { types, unknowns: Vec::new(), parts_left: 0 }
+        TypePrinter { types, unknowns: Vec::new(), longest: 200, parts_left: 0 }
+    }
+
+    pub fn whole(types: &'a Types) -> TypePrinter<'a> {
+        TypePrinter { longest: usize::MAX / 2, ..TypePrinter::new(types) }
     }
 
     pub fn print(&mut self, ty: TypeId) -> String {
-        self.parts_left = Self::LONGEST;
+        self.parts_left = self.longest;
         self.at(ty, Level::Function)
     }
 

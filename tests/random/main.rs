@@ -1,0 +1,159 @@
+//! Seeded random programs. `HEMIOLA_SEEDS=FIRST..END` picks other seeds than the usual few hundred.
+
+mod choices;
+mod expressions;
+mod mutations;
+mod programs;
+
+use std::fs;
+use std::ops::Range;
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use choices::Choices;
+
+fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(range) = std::env::var("HEMIOLA_SEEDS") else { return usual };
+    let (first, end) = range.split_once("..").expect("HEMIOLA_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+fn hemiola(program: &str, arguments: &[&str]) -> Output {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("model.zls"), program).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_hemiola"));
+    command
+        .args(arguments)
+        .arg("model.zls")
+        .current_dir(&folder)
+        .stdin(Stdio::null())
+        .output()
+        .unwrap()
+}
+
+/// Tries each seed on all cores, and fails with the shrunk program of a seed that has a fault. `judge`
+/// says whether a program got as far as the test means it to. Gives the share of those that did.
+fn search(
+    seeds: Range<u64>,
+    make: impl Fn(Choices) -> String + Sync,
+    judge: impl Fn(&str) -> Result<bool, String> + Sync,
+) -> f64 {
+    let (next, reached) = (AtomicU64::new(seeds.start), AtomicU64::new(0));
+    let work = || {
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|seed| *seed < seeds.end)
+        {
+            let Err(fault) = judge(&make(Choices::seeded(seed)))
+                .map(|far| reached.fetch_add(far.into(), Ordering::Relaxed))
+            else {
+                continue;
+            };
+            next.store(seeds.end, Ordering::Relaxed);
+            let is_alike = |other: String| other.lines().next() == fault.lines().next();
+            let program = make(
+                Choices::seeded(seed).shrink(|choices| judge(&make(choices)).is_err_and(is_alike)),
+            );
+            panic!("seed {seed}: {}\n{program}", judge(&program).unwrap_err());
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..std::thread::available_parallelism().map_or(1, usize::from))
+            .for_each(|_| _ = scope.spawn(work))
+    });
+    let share = reached.into_inner() as f64 / (seeds.end - seeds.start) as f64;
+    println!("{:.0}% of {} programs got all the way", 100.0 * share, seeds.end - seeds.start);
+    share
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// Whether the checks accept it. If they do, both engines must write the same bytes.
+fn engines_agree(program: &str, options: &[&str]) -> Result<bool, String> {
+    let run =
+        |engine| hemiola(program, &[&["run", "--verify", "--engine", engine], options].concat());
+    let native = run("native");
+    let errors = text(&native.stderr);
+    if native.status.code() == Some(1) {
+        let is_generators =
+            ["error[syntax]", "error[type]", "error[kind]", "error[unsupported]", "error[limit]"]
+                .into_iter()
+                .find(|class| errors.contains(class));
+        return is_generators.map_or(Ok(false), |class| {
+            Err(format!("the program is ill formed: {class}\n{errors}"))
+        });
+    }
+    let reference = run("reference");
+    let their_errors = text(&reference.stderr);
+    if their_errors.contains("error[init]") || their_errors.contains("error[causality]") {
+        return Err(format!(
+            "an accepted program meets a value that does not exist\n{their_errors}"
+        ));
+    }
+    if native.status != reference.status || !matches!(native.status.code(), Some(0 | 3)) {
+        return Err(format!(
+            "native code ends with {}, and the interpreter with {}\n{errors}\n{their_errors}",
+            native.status, reference.status
+        ));
+    }
+    if errors.contains("warning[init]") {
+        return Ok(false);
+    }
+    let (ours, theirs) = (text(&native.stdout), text(&reference.stdout));
+    let first = ours.lines().zip(theirs.lines()).find(|(a, b)| a != b);
+    if ours == theirs {
+        Ok(true)
+    } else {
+        Err(format!("the traces differ\nnative and reference: {first:?}"))
+    }
+}
+
+#[test]
+fn nodes_run_alike_on_both_engines() {
+    let accepted = search(
+        seeds(0..300),
+        |choices| programs::program(choices, false),
+        |program| engines_agree(program, &["--steps", "16"]),
+    );
+    assert!(accepted > 0.5);
+}
+
+#[test]
+fn hybrid_models_run_alike_on_both_engines() {
+    let options = ["--until", "1.5", "--every", "0.5", "--rtol", "1e-3", "--max-cascade", "20"];
+    let accepted = search(
+        seeds(0..60),
+        |choices| programs::program(choices, true),
+        |program| engines_agree(program, &options),
+    );
+    assert!(accepted > 0.4);
+}
+
+#[test]
+fn damaged_programs_get_a_verdict() {
+    let cases = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases");
+    let files = fs::read_dir(cases)
+        .unwrap()
+        .flat_map(|folder| fs::read_dir(folder.unwrap().path()).unwrap())
+        .map(|file| file.unwrap().path());
+    let mut paths: Vec<_> =
+        files.filter(|path| path.extension().is_some_and(|extension| extension == "zls")).collect();
+    paths.sort();
+    let programs: Vec<String> = paths
+        .iter()
+        .filter_map(|path| fs::read_to_string(path).ok())
+        .map(|text| text.rsplit("*)\n").next().unwrap().to_owned())
+        .collect();
+    let verdict = |program: &str| {
+        // This checks the program, and compiles it too if it can.
+        let output = hemiola(program, &["emit", "machine", "--verify"]);
+        match output.status.code() {
+            Some(0..=2) => Ok(!text(&output.stderr).contains("error[syntax]")),
+            _ => Err(format!("the compiler ends with {}\n{}", output.status, text(&output.stderr))),
+        }
+    };
+    let parsed = search(seeds(0..1000), |choices| mutations::mutant(choices, &programs), verdict);
+    assert!(parsed > 0.15);
+}
