@@ -207,3 +207,69 @@ fn output_options_change_no_value() {
         assert_eq!(row(options), alone, "{options}");
     }
 }
+
+#[test]
+fn a_trace_is_valid_input() {
+    let types = "type t = Stop | Go of int * string\ntype p = { x : float; y : t }\n";
+    let source = r#"let node main () = (s, p, text, items) where
+        rec n = 0 fby (n + 1) and s = present (n = 1) -> (n, 'a')
+        and p = { x = 1.0 /. float n; y = if n = 0 then Stop else Go (-n, "a\"b,\n") }
+        and text = "=1;2" fby "'-x\n" and items = [Some n; None]"#;
+    let echo = "let node main ((s : (int * char) signal), (p : p), (text : string), (items : int option list)) = (s, p, text, items)";
+    let folder = folder(&[
+        ("source.zls", &format!("{types}{source}")),
+        ("echo.zls", &format!("{types}{echo}")),
+    ]);
+    finish(&mut hemiola(&folder, "run source.zls --steps 3 -o trace.csv"), 0);
+    assert_eq!(
+        finish(&mut hemiola(&folder, "run echo.zls --input trace.csv"), 0).0,
+        fs::read_to_string(folder.path().join("trace.csv")).unwrap()
+    );
+}
+
+#[test]
+fn c_functions_link_in_every_form() {
+    let folder = folder(&[
+        ("c.zli", "val half : float -> float"),
+        ("m.zls", "let node main () = C.half 3.0"),
+        ("c.c", "double half(double x) { return x / 2; }"),
+    ]);
+    finish(command(&folder, "sh", "-c").arg("cc -c c.c && ar rc c.a c.o"), 0);
+    for file in ["c.c", "c.o", "c.a"] {
+        finish(&mut hemiola(&folder, &format!("build m.zls -o m --link {file}")), 0);
+        for mut run in [
+            hemiola(&folder, &format!("run m.zls --final --link {file}")),
+            command(&folder, folder.path().join("m"), "--final"),
+        ] {
+            assert_eq!(finish(&mut run, 0).0, "step,out\n9,1.5\n");
+        }
+    }
+}
+
+#[test]
+fn json_holds_the_diagnostics_and_what_is_shown() {
+    let folder =
+        folder(&[("bad.zls", "let f x =\n  x +. 1"), ("good.zls", "let first (a, b) = a")]);
+    let (out, _) =
+        finish(&mut hemiola(&folder, "check bad.zls good.zls --format json --show types"), 1);
+    let report: serde_json::Value = serde_json::from_str(&out).unwrap();
+    let (error, place) =
+        (&report["diagnostics"][0], &report["diagnostics"][0]["labels"][0]["place"]);
+    assert!(
+        error["class"] == "type"
+            && place["file"] == "bad.zls"
+            && place["line"] == 2
+            && place["column"] == 8,
+        "{out}"
+    );
+    assert_eq!(report["shown"][0]["type"], "'a * 'b -A-> 'a");
+}
+
+#[test]
+fn the_seed_decides_the_random_numbers() {
+    let folder = folder(&[("dice.zls", "let node main () = Random.bits ()")]);
+    let draws =
+        |options: &str| finish(&mut hemiola(&folder, &format!("run dice.zls {options}")), 0).0;
+    assert_eq!(draws("--seed 1"), draws("--seed 1 --engine reference"));
+    assert_ne!(draws("--seed 1"), draws("--seed 2"));
+}

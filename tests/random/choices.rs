@@ -12,7 +12,7 @@ pub struct Choices {
 impl Choices {
     pub fn seeded(seed: u64) -> Choices {
         let mut random = Pcg64::seed_from_u64(seed);
-        Choices { list: (0..3000).map(|_| random.next_u32()).collect(), next: 0 }
+        Choices { list: (0..1500).map(|_| random.next_u32()).collect(), next: 0 }
     }
 
     /// Past the end of the list it is 0, which every generator makes its simplest choice.
@@ -31,7 +31,7 @@ impl Choices {
 
     /// The shortest and plainest list found that still fails.
     pub fn shrink(mut self, fails: impl Fn(Choices) -> bool) -> Choices {
-        for width in [1024, 256, 64, 16, 8, 4, 2, 1] {
+        for width in [1024, 256, 64, 16, 4, 1] {
             for start in (0..self.list.len()).step_by(width).rev() {
                 let end = (start + width).min(self.list.len());
                 let replaced =

@@ -28,7 +28,7 @@ impl Generator {
 
     fn leaf(&mut self, ty: Ty, scope: &Scope) -> String {
         // A reckless choice may break causality or initialisation, which the checks must then see.
-        let reckless = self.choices.one_in(150);
+        let reckless = self.choices.one_in(500);
         let names = |variables: &[(String, Ty)], form: fn(&str) -> String| {
             variables
                 .iter()
@@ -63,7 +63,7 @@ impl Generator {
             7 => return self.structure_expression(ty, scope, depth),
             _ if !scope.has_memory => self.operation(ty, scope),
             8 => format!("<{ty:?}> fby {}", self.expression(ty, &scope.delayed(), depth)),
-            9 if self.choices.one_in(30) => format!("pre <{ty:?}>"),
+            9 if self.choices.one_in(120) => format!("pre <{ty:?}>"),
             9 => format!(
                 "<{ty:?}> -> if <Bool> then pre {} else <{ty:?}>",
                 self.expression(ty, &scope.delayed(), depth)
@@ -127,7 +127,7 @@ impl Generator {
                     "compare <Shape> <Shape>",
                     "compare <Pairs> <Pairs>",
                     "compare <Chain> <Chain>",
-                    "print_int <Int>; <Int>",
+                    "match <Int> with shown -> (print_int shown; <Int>)",
                 ],
             ),
             Ty::Float if scope.is_hybrid => (

@@ -18,7 +18,7 @@ let sum_of n a = t where local s default 0 with (+) do forall i in 1 .. n, x in 
 let silence = present false -> 0
 let node late (start, x) = start fby x
 let node hold x = y where rec y = x fby (min x y)
-let node twice f x = run f (run f x)
+let node twice f x = max (run f x) (run f (x fby x))
 let node noise seed () = (n lsr 20) mod 7 where rec n = seed fby (n * 1103515245 + 12345)
 ";
 
@@ -242,13 +242,14 @@ impl Generator {
 
     /// Defines each target, from those before it, and writes the equations in another order.
     fn equations(&mut self, mut targets: &[Target], scope: &Scope, depth: usize) -> String {
-        let (mut scope, mut equations) = (scope.clone(), Vec::new());
+        let (mut scope, mut equations, mut events) = (scope.clone(), Vec::new(), Vec::new());
         scope.later.extend(targets.iter().map(|target| (target.name.clone(), target.ty)));
         while !targets.is_empty() {
             if scope.is_continuous && self.choices.one_in(2) {
                 let (name, event) = (self.fresh("z"), self.event(&scope));
                 equations.push(format!("{name} = {event}"));
-                scope.events.push(name);
+                scope.events.push(name.clone());
+                events.push(name);
             }
             let is_plain = depth == 0 || self.choices.below(5) < 2;
             let (group, rest) =
@@ -264,7 +265,12 @@ impl Generator {
                 rest,
             );
         }
-        equations.join("\n  and ")
+        let equations = equations.join("\n  and ");
+        if events.is_empty() {
+            equations
+        } else {
+            format!("local {} do {equations} done", events.join(", "))
+        }
     }
 
     fn plain(&mut self, Target { name, ty, is_state, .. }: &Target, scope: &Scope) -> String {
@@ -328,14 +334,8 @@ impl Generator {
             "init",
             "disc <Int>",
         ]);
-        format!(
-            "({})",
-            self.fill(
-                form,
-                if form.starts_with("up") && self.choices.one_in(2) { &states } else { scope },
-                1
-            )
-        )
+        let scope = if form.starts_with("up") && self.choices.one_in(2) { &states } else { scope };
+        format!("({})", self.fill(form, scope, 1))
     }
 
     fn condition(&mut self, scope: &Scope) -> String {

@@ -15,7 +15,7 @@ pub struct InstanceId(u32);
 entity_impl!(InstanceId, "instance");
 
 /// A scalar that lives for one call. One that is assigned once is assigned before it is read.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Local(u32);
 entity_impl!(Local, "t");
 
@@ -25,7 +25,7 @@ pub struct Program {
     /// Each after those that it calls.
     pub machines: PrimaryMap<MachineId, Machine>,
     pub main: MachineId,
-    /// Steps once, before `main` is first reset. Its outputs are the globals.
+    /// Comes before `main`. It steps once, as that is reset. Its outputs are the globals.
     pub prelude: MachineId,
     pub externals: PrimaryMap<ExternalId, External>,
 }

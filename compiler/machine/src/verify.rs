@@ -101,6 +101,7 @@ impl Verifier<'_> {
             .slot(self.machine, self.body, place.memory)
             .ok_or("a slot does not exist")?;
         ensure(slot.scalar == scalar, &format!("{} does not hold a {scalar}", slot.name))?;
+        ensure(slot.length.is_some() || place.index == Atom::of(0), "a scalar is indexed")?;
         self.index(place.index, words, slot.words())?;
         match place.memory {
             Memory::Input(_) | Memory::Global(_) => {

@@ -24,6 +24,13 @@ pub const INSTANCES: u64 = 100_000_000;
 pub const EQUATIONS: u64 = 2_000_000;
 /// Bytes of state and working memory of a running model.
 pub const MEMORY_BYTES: u64 = 512 << 20;
+/// Values that the reference interpreter holds in one instant.
+pub const SUSPENSIONS: usize = 600_000;
 
-/// A stack on which every pass fits, within the limits above.
-pub const STACK_BYTES: usize = 400 << 20;
+/// A stack on which the passes with small frames fit, within the limits above.
+pub const STACK_BYTES: usize = 128 << 20;
+
+/// Runs one level of a recursion with large frames, on a new piece of stack if this one is nearly full.
+pub fn deeper<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(8 << 20, 32 << 20, level)
+}

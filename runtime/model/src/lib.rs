@@ -59,6 +59,8 @@ impl Function {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Description {
     pub name: String,
+    /// The names of the static parameters, whose values are compiled in.
+    pub parameters: Vec<String>,
     pub inputs: Vec<Port>,
     /// The results, then the other variables that a trace may show.
     pub outputs: Vec<Port>,

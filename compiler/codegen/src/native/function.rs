@@ -4,7 +4,6 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::{BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value, types};
-use cranelift_entity::{EntitySet, SecondaryMap};
 use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use cranelift_module::Module;
 use hemiola_machine::{
@@ -12,7 +11,8 @@ use hemiola_machine::{
     Statement,
 };
 use hemiola_model::{Context, Function};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeSet;
 
 use super::layout::{Frame, Layout};
 use super::{Error, Functions};
@@ -33,8 +33,8 @@ pub struct Translator<'a, 'b> {
     frame: &'a Frame,
     /// The state, the two records and the scratch memory.
     bases: [Value; 4],
-    values: SecondaryMap<Local, Option<Value>>,
-    variables: SecondaryMap<Local, Option<Variable>>,
+    values: FxHashMap<Local, Value>,
+    variables: FxHashMap<Local, Variable>,
 }
 
 pub fn register(scalar: Scalar) -> Type {
@@ -81,15 +81,16 @@ pub fn translate(
     layout: &Layout,
     functions: &Functions,
     (machine, function): (MachineId, Function),
+    statements: &[Statement],
 ) -> Result<(), Error> {
     let body = &program.machines[machine].functions[&function];
     let [context, state, input, output] = parameters(builder);
     let scratch =
         builder.ins().load(types::I64, unchanging(), context, offset_of!(Context, scratch) as i32);
-    let mut variables = SecondaryMap::new();
-    for local in joined(body) {
-        variables[local] = Some(builder.declare_var(register(body.locals[local].1)));
-    }
+    let variables = joined(statements)
+        .into_iter()
+        .map(|local| (local, builder.declare_var(register(body.locals[local].1))))
+        .collect();
     let (frame, bases) = (&layout.frames[&(machine, function)], [state, input, output, scratch]);
     let (imports, values) = Default::default();
     Translator {
@@ -107,7 +108,7 @@ pub fn translate(
         values,
         variables,
     }
-    .block(&body.statements)?;
+    .block(statements)?;
     let success = builder.ins().iconst(types::I32, 0);
     builder.ins().return_(&[success]);
     Ok(())
@@ -120,22 +121,31 @@ fn unchanging() -> MemFlagsData {
 
 /// The locals whose value must be joined where paths meet. Cranelift's variables do that, at a cost
 /// for each block, which the other locals are spared.
-fn joined(body: &Body) -> Vec<Local> {
-    fn find(block: &[Statement], in_scope: &mut EntitySet<Local>, escaped: &mut EntitySet<Local>) {
+fn joined(statements: &[Statement]) -> BTreeSet<Local> {
+    fn find(
+        block: &[Statement],
+        in_scope: &mut FxHashSet<Local>,
+        assigned: &mut FxHashSet<Local>,
+        joined: &mut BTreeSet<Local>,
+    ) {
         for statement in block {
             statement.operands(|operand| {
-                _ = operand
-                    .variable()
-                    .is_some_and(|local| !in_scope.contains(local) && escaped.insert(local))
+                joined.extend(operand.variable().filter(|local| !in_scope.contains(local)))
             });
-            statement.targets(|target| _ = in_scope.insert(target));
-            statement.blocks().into_iter().for_each(|inner| find(inner, in_scope, escaped));
+            statement.targets(|target| {
+                in_scope.insert(target);
+                joined.extend(assigned.replace(target));
+            });
+            statement
+                .blocks()
+                .into_iter()
+                .for_each(|inner| find(inner, in_scope, assigned, joined));
         }
-        block.iter().for_each(|statement| statement.targets(|target| _ = in_scope.remove(target)));
+        block.iter().for_each(|statement| statement.targets(|target| _ = in_scope.remove(&target)));
     }
-    let (assignments, mut escaped) = (body.assignments(), EntitySet::new());
-    find(&body.statements, &mut EntitySet::new(), &mut escaped);
-    body.locals.keys().filter(|&local| assignments[local] > 1 || escaped.contains(local)).collect()
+    let mut joined = BTreeSet::new();
+    find(statements, &mut FxHashSet::default(), &mut FxHashSet::default(), &mut joined);
+    joined
 }
 
 impl Translator<'_, '_> {
@@ -187,18 +197,27 @@ impl Translator<'_, '_> {
             Atom::Constant(constant) => {
                 self.builder.ins().iconst(register(constant.scalar), constant.bits.cast_signed())
             }
-            Atom::Variable(local) => match self.variables[local] {
-                Some(variable) => self.builder.use_var(variable),
-                None => self.values[local].expect("a local is assigned before it is read"),
-            },
+            Atom::Variable(local) if let Some(address) = self.shared(local) => {
+                self.load(address, self.body.locals[local].1, MemFlagsData::trusted())
+            }
+            Atom::Variable(local) => self
+                .variables
+                .get(&local)
+                .map_or_else(|| self.values[&local], |&variable| self.builder.use_var(variable)),
         }
     }
 
     fn assign(&mut self, target: Local, value: Value) {
-        match self.variables[target] {
-            Some(variable) => self.builder.def_var(variable, value),
-            None => self.values[target] = Some(value),
+        match (self.shared(target), self.variables.get(&target)) {
+            (Some(address), _) => self.store_value(address, value),
+            (None, Some(&variable)) => self.builder.def_var(variable, value),
+            (None, None) => _ = self.values.insert(target, value),
         }
+    }
+
+    /// Where a local is kept, if other parts of the function use it too.
+    fn shared(&self, local: Local) -> Option<(Value, i32)> {
+        self.frame.parts.shared[local].map(|offset| (self.bases[3], (offset as i64 * WORD) as i32))
     }
 
     /// A pointer and an offset in bytes, for `base[offset + stride * index]`.
@@ -248,12 +267,15 @@ impl Translator<'_, '_> {
         self.builder.ins().ireduce(types::I8, word)
     }
 
-    fn store(&mut self, (pointer, offset): (Value, i32), operand: Operand) {
-        let value = if self.body.scalar(operand) == Scalar::Bool {
-            self.word(operand)
-        } else {
-            self.operand(operand)
-        };
+    fn store(&mut self, address: (Value, i32), operand: Operand) {
+        let value = self.operand(operand);
+        self.store_value(address, value);
+    }
+
+    fn store_value(&mut self, (pointer, offset): (Value, i32), mut value: Value) {
+        if self.builder.func.dfg.value_type(value) == types::I8 {
+            value = self.builder.ins().uextend(types::I64, value);
+        }
         self.builder.ins().store(MemFlagsData::trusted(), value, pointer, offset);
     }
 

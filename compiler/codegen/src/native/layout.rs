@@ -6,6 +6,8 @@ use hemiola_machine::{InstanceId, MachineId, Program, Slot};
 use hemiola_model::Function;
 use rustc_hash::FxHashMap;
 
+use super::parts::Parts;
+
 #[derive(Clone, Default)]
 pub struct State {
     pub fields: Vec<usize>,
@@ -21,6 +23,7 @@ pub struct Frame {
     pub arrays: Vec<usize>,
     pub input_record: usize,
     pub output_record: usize,
+    pub parts: Parts,
 }
 
 #[derive(Default)]
@@ -66,6 +69,7 @@ impl Layout {
                         inputs,
                         outputs,
                         arrays: place(&body.arrays, scratch),
+                        parts: Parts::of(body, scratch),
                         input_record,
                         output_record,
                     },

@@ -3,6 +3,7 @@
 mod function;
 mod layout;
 mod operators;
+mod parts;
 
 use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, types};
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
@@ -146,49 +147,62 @@ fn define(
 
     let mut functions = Functions::default();
     for machine in program.used() {
-        for &function in program.machines[machine].functions.keys() {
-            let id = compile(module, &mut |module, builder| {
-                function::translate(
-                    module,
-                    builder,
-                    program,
-                    layout,
-                    &functions,
-                    (machine, function),
-                )
-            })?;
+        for (&function, body) in &program.machines[machine].functions {
+            let mut parts = Vec::new();
+            for range in &layout.frames[&(machine, function)].parts.ranges {
+                let statements = &body.statements[range.clone()];
+                parts.push((
+                    compile(module, &mut |module, builder| {
+                        function::translate(
+                            module,
+                            builder,
+                            program,
+                            layout,
+                            &functions,
+                            (machine, function),
+                            statements,
+                        )
+                    })?,
+                    false,
+                ));
+            }
+            // The globals are computed as the model is reset.
+            if (machine, function) == (program.main, Function::Reset) {
+                parts.insert(0, (functions[&(program.prelude, Function::Step)], true));
+            }
+            let id = if let [(only, _)] = parts[..] {
+                only
+            } else {
+                compile(module, &mut |module, builder| sequence(module, builder, &parts))?
+            };
             functions.insert((machine, function), id);
         }
     }
-    let (prelude, reset) = (
-        functions[&(program.prelude, Function::Step)],
-        functions[&(program.main, Function::Reset)],
-    );
-    let start = compile(module, &mut |module, builder| {
-        start(module, builder, prelude, reset);
-        Ok(())
-    })?;
-    functions.insert((program.main, Function::Reset), start);
     Ok(Function::ALL.map(|function| functions.get(&(program.main, function)).copied()))
 }
 
-/// Computes the globals, which lie at the start of the scratch memory, and resets the main machine.
-fn start(module: &mut dyn Module, builder: &mut FunctionBuilder, prelude: FuncId, reset: FuncId) {
-    let parameters = function::parameters(builder);
+/// Calls functions in turn. One that is marked writes the globals, at the start of the scratch memory.
+fn sequence(
+    module: &mut dyn Module,
+    builder: &mut FunctionBuilder,
+    parts: &[(FuncId, bool)],
+) -> Result<(), Error> {
+    let [context, state, input, output] = function::parameters(builder);
     let globals = builder.ins().load(
         types::I64,
         MemFlagsData::trusted(),
-        parameters[0],
+        context,
         std::mem::offset_of!(Context, scratch) as i32,
     );
-    for (callee, output) in [(prelude, globals), (reset, parameters[3])] {
-        let callee = module.declare_func_in_func(callee, builder.func);
+    for &(part, is_prelude) in parts {
+        let callee = module.declare_func_in_func(part, builder.func);
         function::call_entry(
             builder,
             callee,
-            [parameters[0], parameters[1], parameters[2], output],
+            [context, state, input, if is_prelude { globals } else { output }],
         );
     }
     let success = builder.ins().iconst(types::I32, 0);
     builder.ins().return_(&[success]);
+    Ok(())
 }

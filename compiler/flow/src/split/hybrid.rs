@@ -35,6 +35,11 @@ impl Phases {
                 Definition::Reacting => {
                     reacting.equations[variable].definition = Definition::copy(Atom::of(true))
                 }
+                // There is one time, however many iterations read it.
+                Definition::Time => {
+                    reacting.equations[variable].clock = ClockId::BASE;
+                    continue;
+                }
                 Definition::First { .. } => {
                     let reader = Equation {
                         definition: Definition::First { resets: Vec::new() },

@@ -15,7 +15,7 @@ struct Control {
     state: Value,
     /// The state was entered by `then`.
     fresh: Value,
-    /// For each state, a tuple of its arguments.
+    /// For each state that has parameters, a tuple of its arguments.
     arguments: Vec<Value>,
 }
 
@@ -33,6 +33,11 @@ impl Control {
     }
 }
 
+/// Where the arguments of a state are.
+fn slot(automaton: &Automaton, state: usize) -> usize {
+    automaton.states[..state].iter().filter(|state| !state.parameters.is_empty()).count()
+}
+
 /// The facets that actions define, apart from sums, which simply go on.
 fn overridden(actions: &Defined) -> impl Iterator<Item = (Var, Facet)> {
     actions.keys().copied().filter(|(_, facet)| *facet != Facet::Sum)
@@ -41,7 +46,7 @@ fn overridden(actions: &Defined) -> impl Iterator<Item = (Var, Facet)> {
 impl<'a> Lowerer<'a> {
     pub fn automaton(&mut self, automaton: &'a Automaton) -> Result<()> {
         let mut shapes = Vec::new();
-        for state in &automaton.states {
+        for state in automaton.states.iter().filter(|state| !state.parameters.is_empty()) {
             let parameters =
                 state.parameters.iter().map(|&parameter| self.shape(self.variable(parameter).ty));
             shapes.push(Shape::Tuple(parameters.collect::<Result<_>>()?));
@@ -58,8 +63,8 @@ impl<'a> Lowerer<'a> {
             let arguments = self.regardless(|this| {
                 this.picked_if(first, true, |this| this.expressions(&start.arguments))
             })?;
-            control.arguments[start.state] =
-                self.select(first, &Value::tuple(arguments), &control.arguments[start.state]);
+            let own = &mut control.arguments[slot(automaton, start.state)];
+            *own = self.select(first, &Value::tuple(arguments), own);
         }
         let next = if automaton.strong {
             self.strong(automaton, &control)?
@@ -96,10 +101,14 @@ impl<'a> Lowerer<'a> {
             defined.iter().map(|defined| Branch { defined, at_event: false }).collect();
         let outputs = defined.iter().flatten().map(|(key, span)| (*key, *span)).collect();
         self.choose(&selector, &branches, &outputs, &mut |this, at| {
-            this.work.steps += control.arguments.len() as u64 / 8;
+            this.work.steps += control.arguments.len() as u64;
             let parameters = automaton.states[at].parameters.iter().copied();
-            let bindings: Bindings =
-                parameters.zip(control.arguments[at].members().iter().cloned()).collect();
+            let bindings: Bindings = parameters
+                .enumerate()
+                .map(|(position, parameter)| {
+                    (parameter, control.arguments[slot(automaton, at)].member(position))
+                })
+                .collect();
             this.restarting(restarts[at], |this| this.with_bound(&bindings, |this| body(this, at)))
         })
     }
@@ -111,7 +120,7 @@ impl<'a> Lowerer<'a> {
         self.each_state(automaton, control, &defined.collect::<Vec<_>>(), &mut |this, at| {
             let state = &automaton.states[at];
             Ok(this
-                .block(&state.body, |this| this.escapes(state, at, control, &Defined::new()))?
+                .block(&state.body, |this| this.escapes(automaton, at, control, &Defined::new()))?
                 .member(0))
         })
     }
@@ -127,7 +136,7 @@ impl<'a> Lowerer<'a> {
         let by_actions: Vec<Defined> =
             automaton.states.iter().map(State::defined_by_actions).collect();
         let outcome = self.each_state(automaton, control, &by_actions, &mut |this, at| {
-            this.escapes(&automaton.states[at], at, control, &actions)
+            this.escapes(automaton, at, control, &actions)
         })?;
         let given: Vec<Value> =
             overridden(&actions).map(|(variable, facet)| self.completed(variable, facet)).collect();
@@ -167,11 +176,12 @@ impl<'a> Lowerer<'a> {
     /// Gives the next control, and whether an action has defined each facet of `watched`.
     fn escapes(
         &mut self,
-        state: &'a State,
+        automaton: &'a Automaton,
         index: usize,
         control: &Control,
         watched: &Defined,
     ) -> Result<Value> {
+        let state = &automaton.states[index];
         let (selector, bindings) =
             self.regardless(|this| this.guards(state.escapes.iter().map(|escape| &escape.guard)))?;
         let (nothing, continuous) = (Defined::new(), self.build.block.continuous);
@@ -181,7 +191,7 @@ impl<'a> Lowerer<'a> {
         self.choose(&selector, &branches, &state.defined_by_actions(), &mut |this, at| {
             let next = match state.escapes.get(at) {
                 Some(escape) => this.with_bound(&bindings[at], |this| {
-                    this.regardless(|this| this.transition(escape, control))
+                    this.regardless(|this| this.transition(automaton, escape, control))
                 })?,
                 None => Control {
                     state: Value::constant(index as i64),
@@ -198,11 +208,18 @@ impl<'a> Lowerer<'a> {
         })
     }
 
-    fn transition(&mut self, escape: &'a Escape, control: &Control) -> Result<Control> {
+    fn transition(
+        &mut self,
+        automaton: &Automaton,
+        escape: &'a Escape,
+        control: &Control,
+    ) -> Result<Control> {
         let mut arguments = control.arguments.clone();
-        arguments[escape.target.state] = Value::tuple(
-            self.block(&escape.action, |this| this.expressions(&escape.target.arguments))?,
-        );
+        let given =
+            self.block(&escape.action, |this| this.expressions(&escape.target.arguments))?;
+        if !given.is_empty() {
+            arguments[slot(automaton, escape.target.state)] = Value::tuple(given);
+        }
         Ok(Control {
             state: Value::constant(escape.target.state as i64),
             fresh: Value::constant(escape.restart),

@@ -234,6 +234,8 @@ impl<'a> Lowerer<'a> {
     }
 
     fn specialise(&mut self, closure: &Closure, definition: &'a Definition) -> Result<Callee> {
+        // An empty node takes about the memory of this many equations.
+        self.work.equations += 30;
         let builder = self.builder_for(closure.global, definition.kind);
         let outer = mem::replace(&mut self.build, builder);
         let result = self.in_frame(closure.global, &closure.types, |this| {

@@ -1,6 +1,7 @@
 use std::mem;
 
 use hemiola_flow::{Atom, Definition};
+use hemiola_source::limits;
 use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Expr, ExprKind, Origin, Var};
 
@@ -12,7 +13,7 @@ impl<'a> Lowerer<'a> {
         self.within_limits(expression.span)?;
         let outer = mem::replace(&mut self.build.span, expression.span);
         self.work.depth += 1;
-        let value = self.form(expression)?;
+        let value = limits::deeper(|| self.form(expression))?;
         self.work.depth -= 1;
         self.build.span = outer;
         Ok(value)

@@ -119,6 +119,7 @@ impl<'a> Lowerer<'a> {
 
     fn static_value(&mut self, port: &Port, request: &mut Request) -> Outcome<Value> {
         let (words, texts) = (request.static_values)(port).map_err(Refusal::Parameter)?;
+        self.description.parameters.push(port.name.clone());
         let mut words = words.into_iter();
         Ok(self.once(|this| {
             Ok(Value::zero(&port.shape).map(&mut |leaf| {

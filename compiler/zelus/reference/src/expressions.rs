@@ -3,7 +3,7 @@
 
 use hemiola_model::Cause;
 use hemiola_simulator::Stop;
-use hemiola_source::Span;
+use hemiola_source::{Span, limits};
 use zelus_typing::tree::{Definition, Expr, ExprKind, GlobalBody, GlobalId, Kind, Origin};
 use zelus_typing::types::{Size, Type, TypeId};
 
@@ -36,15 +36,25 @@ impl<'a> Instant<'a> {
     }
 
     pub fn expression(&mut self, place: &Place<'a>, expression: &'a Expr) -> Value {
+        if self.is_too_large(expression.span) {
+            Value::Nil
+        } else {
+            limits::deeper(|| self.form(place, expression))
+        }
+    }
+
+    fn form(&mut self, place: &Place<'a>, expression: &'a Expr) -> Value {
         let span = expression.span;
         match &*expression.kind {
             ExprKind::Literal(literal) => Value::literal(literal),
             ExprKind::Variable(variable) => self.cell(place, *variable).now,
             ExprKind::Last(variable) => {
-                let is_carried =
-                    place.definition.variables[*variable].origin == Origin::Accumulator;
+                // In a flow `last x` is `x`. Unless an equation moves `x`, that is what it remembers.
+                let declared = &place.definition.variables[*variable];
+                let moves = declared.origin == Origin::Bound
+                    || (declared.flows && declared.origin != Origin::Accumulator);
                 let cell = self.cell(place, *variable);
-                if self.is_flowing() && !is_carried { cell.now } else { cell.last }
+                if self.is_flowing() && moves { cell.now } else { cell.last }
             }
             ExprKind::Global(global, _) => self.global(*global, span),
             ExprKind::Tuple(members) => Value::members(self.expressions(place, members)),

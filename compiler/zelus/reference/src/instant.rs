@@ -4,7 +4,7 @@ use std::mem;
 use std::rc::Rc;
 
 use hemiola_simulator::{Halt, Host, Stop};
-use hemiola_source::{Sources, Span};
+use hemiola_source::{Sources, Span, limits};
 use rustc_hash::FxHashMap;
 use zelus_typing::tree::{Definition, Program, Var};
 
@@ -128,6 +128,19 @@ impl<'a> Instant<'a> {
         matches!(self.phase, Phase::Settling | Phase::Flow)
     }
 
+    /// Stops the run if this instant has grown too large to hold.
+    pub fn is_too_large(&mut self, span: Span) -> bool {
+        let too_large = self.suspensions.len() + self.scopes.len() > limits::SUSPENSIONS;
+        if too_large && self.halt.is_none() {
+            let message = format!(
+                "the reference engine holds at most {} values in one instant",
+                limits::SUSPENSIONS
+            );
+            self.halt = Some(Stop::new("limit", message).at(&self.sources.site(span), "").into());
+        }
+        too_large
+    }
+
     pub fn later(&mut self, span: Span, compute: impl FnOnce(&mut Self) -> Value + 'a) -> Value {
         self.suspensions.push(Suspension::Waiting(span, Box::new(compute)));
         Value::Later(self.suspensions.len() - 1)
@@ -148,8 +161,10 @@ impl<'a> Instant<'a> {
             }
             Suspension::Waiting(span, compute) => {
                 self.suspensions[at] = Suspension::Running(span);
-                let value = compute(self);
-                self.force(&value)
+                limits::deeper(|| {
+                    let value = compute(self);
+                    self.force(&value)
+                })
             }
         };
         self.suspensions[at] = Suspension::Done(done.clone());

@@ -19,6 +19,9 @@ impl<'a> Instant<'a> {
             .collect();
         let mut elements = vec![Vec::new(); forall.outputs.len()];
         for index in 0..count {
+            if self.is_too_large(span) {
+                return;
+            }
             let shown = place.shown.as_ref().map(|(in_branch, loops)| {
                 (*in_branch, [&loops[..], &[(index as u32, count as u32)]].concat().into())
             });

@@ -37,6 +37,9 @@ impl<'a> Instant<'a> {
             }
             _ => {}
         }
+        if prints(name) {
+            self.checks.extend(arguments.iter().map(|argument| (argument.clone(), Some(span))));
+        }
         let value = self
             .strictly(span, arguments, move |this, arguments| this.primitive(span, id, arguments));
         if !global.has_effect {

@@ -4,6 +4,7 @@ use std::mem;
 use std::sync::Arc;
 
 use hemiola_model::{Cursor, Description, Function, Hybrid, Port, Shape, Sites, Word};
+use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Span};
 use rustc_hash::FxHashMap;
 use zelus_typing::interface::{
@@ -140,6 +141,7 @@ impl<'a> Instant<'a> {
                 } else if position + 1 < definition.parameters.len() {
                     let (words, texts) =
                         (request.static_values)(&port).map_err(Refusal::Parameter)?;
+                    description.parameters.push(port.name.clone());
                     top.given.insert(
                         id,
                         self.read_value(&port.shape, &[], Cursor::at(0), &words, &|handle| {
@@ -159,6 +161,13 @@ impl<'a> Instant<'a> {
         }
         self.expression(&place, &definition.body);
         self.perform(place.agenda);
+        if let Some(Halt::Stop(stop)) = self.halt.as_deref()
+            && stop.class == "limit"
+        {
+            return Err(
+                Box::new(Diagnostic::new(Class::LIMIT, &stop.message).at(global.span)).into()
+            );
+        }
 
         description.outputs =
             results(definition, top.result.insert(shape(self, &place, definition.body.ty)?));

@@ -108,10 +108,45 @@ fn slip(
 ) -> Option<String> {
     let previous = earlier.last().map(|(_, token, _)| token);
     let has = |token| expected.contains(&token);
+    let equation = earlier
+        .rsplit(|(_, token, _)| matches!(token, Token::And | Token::Where | Token::Rec))
+        .next()
+        .unwrap_or_default();
+    let in_equation = |wanted: &Token| equation.iter().any(|(_, token, _)| token == wanted);
     let is_word = text.starts_with(|c: char| c.is_ascii_lowercase());
     let help = match token? {
         Token::Infix(_) if text.starts_with('=') && has("=") => {
             return Some(format!("`{text}` reads as one operator; write `= {}`", &text[1..]));
+        }
+        _ if text.starts_with("//") => "a comment is written `(* … *)`",
+        Token::Upper(_) if matches!(previous, Some(Token::Let | Token::Node | Token::Hybrid)) => {
+            "the name of a value starts in lower case; a capital starts a constructor, a state or a module"
+        }
+        Token::Init if has("and") && in_equation(&Token::Reset) && in_equation(&Token::Der) => {
+            "`init` comes before `reset`: `der x = … init … reset …`"
+        }
+        Token::Init
+            if has("and")
+                && !in_equation(&Token::Der)
+                && matches!(equation, [(_, Token::Lower(name), _), (_, Token::Equal, _), ..] if name.ends_with('\'')) =>
+        {
+            "a state is written `der x = … init …`"
+        }
+        Token::Bar | Token::LeftParen | Token::Lower(_)
+            if expected == ["Name"] && previous == Some(&Token::Bar) =>
+        {
+            "`|` starts the next state; more transitions follow `else`, as in `until a then A else b then B`"
+        }
+        _ if previous == Some(&Token::On) && expected == [")"] => {
+            "`on` is a reserved word, so it cannot be a name"
+        }
+        Token::Last
+            if matches!(&earlier[..], [.., (_, Token::Reset, _), (_, Token::Lower(_), _), _]) =>
+        {
+            "a crossing is `up (e)`; for a falling one, write `up (-. e)`"
+        }
+        Token::And if has("then") || has(")") => {
+            "`and` joins equations; Booleans are joined by `&&`"
         }
         Token::EqualEqual => "equality is written `=`",
         Token::Infix(_)

@@ -35,6 +35,7 @@ impl Checker<'_> {
         let operator = self
             .primitive_name(&function)
             .filter(|name| TWINS.iter().any(|(a, b)| a == name || b == name));
+        self.check_slips(&function, arguments, context)?;
         let (mut ty, mut checked) = (function.ty, Vec::new());
         for (position, written) in arguments.iter().enumerate() {
             let running = run && position == 0 && STATEFUL.contains(&context);
@@ -62,6 +63,41 @@ impl Checker<'_> {
             self.check_operands(operator, &function, &checked, expected)?;
         }
         Some((ExprKind::Apply(function, checked), ty))
+    }
+
+    fn check_slips(
+        &mut self,
+        function: &Expr,
+        arguments: &[ast::Expr],
+        context: Kind,
+    ) -> Option<()> {
+        if self.primitive_name(function) == Some("**")
+            && self.sources.text(arguments[0].span).starts_with('-')
+        {
+            let warning =
+                Diagnostic::new(Class::Warning("precedence"), "the sign applies before the power")
+                    .at(arguments[0].span);
+            self.report(warning.help("write `-. (x ** y)`, or `(-. x) ** y` if that is meant"));
+        }
+        let types = &self.program.types;
+        let Type::Function { parameter, result, .. } = *types.get(function.ty) else {
+            return Some(());
+        };
+        let takes_one = !matches!(types.get(result), Type::Function { .. })
+            && matches!(types.get(parameter), Type::Tuple(members) if members.len() == arguments.len());
+        if takes_one
+            && !matches!(*arguments[0].kind, ast::ExprKind::Tuple(_))
+            && !types.is_unknown(result)
+        {
+            let error = Diagnostic::new(
+                Class::TYPE,
+                format!("this function takes one tuple, not {} arguments", arguments.len()),
+            );
+            self.report(error.at(function.span).help("write `f (a, b)`"));
+            self.members(arguments.iter(), &[], context);
+            return None;
+        }
+        Some(())
     }
 
     /// The kind and parameter type of the next arrow. An unknown function gets the kind `guess`.

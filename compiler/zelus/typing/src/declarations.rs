@@ -19,7 +19,7 @@ impl Checker<'_> {
         if self.program.types.exhausted() {
             return;
         }
-        self.local = Local::default();
+        self.local = Local { later: self.local.later.clone(), ..Local::default() };
         match declaration {
             Declaration::Open(name) => self.open(*name),
             Declaration::Type(declaration) => self.type_declaration(declaration),

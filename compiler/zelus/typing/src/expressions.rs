@@ -1,4 +1,4 @@
-use hemiola_source::{Class, Diagnostic, Span};
+use hemiola_source::{Class, Diagnostic, Span, limits};
 use itertools::Itertools;
 use zelus_syntax::ast::{self, ExprKind as Written, Name, Path};
 
@@ -34,7 +34,7 @@ impl Checker<'_> {
         context: Kind,
         expected: TypeId,
     ) -> Expr {
-        let typed = self.form(written, context, expected);
+        let typed = limits::deeper(|| self.form(written, context, expected));
         self.local.rejected |= typed.is_none();
         let (kind, ty) = typed.unwrap_or((ExprKind::Rejected, TypeId::ERROR));
         self.expect(written.span, ty, expected);
@@ -56,6 +56,14 @@ impl Checker<'_> {
             Written::Last(name) => return self.last(*name, span, context),
             Written::Constructor(path) => return self.construct(path, &[], context),
             Written::Tuple(members) => self.tuple(members, context, expected),
+            Written::List(members) if members.len() > limits::NESTING as usize => {
+                self.error(
+                    Class::LIMIT,
+                    span,
+                    format!("this list has more than {} elements", limits::NESTING),
+                );
+                return None;
+            }
             Written::List(members) => self.list(members, None, span, context),
             Written::Cons(head, tail) => {
                 self.list(std::slice::from_ref(head), Some(tail), span, context)
@@ -159,7 +167,7 @@ impl Checker<'_> {
                     .label(path.span(), "this value must be fixed before the run")
                     .label(variable.span, "but this may change at each instant")
                     .note("static are: a function being called, all but the last argument of a definition, periods and sizes")
-                    .help("pass several streams in one tuple, `f (a, b)`, or make this a static parameter or a global");
+                    .help(format!("make `{0}` a global or a static parameter, as in `f {0} x`; streams go in one tuple, `f (a, b)`", variable.name));
                 self.report(error);
             }
             return Some((ExprKind::Variable(id), ty));

@@ -49,6 +49,12 @@ impl Checker<'_> {
             Continuous if allowed.contains(&Any) => {
                 "put it in a handler, as in `present z -> do emit s done`"
             }
+            Continuous if what.starts_with("`pr") => {
+                "print in a handler, as in `present z -> do () = print_float x done`"
+            }
+            Any if what[1..].starts_with(['<', '>', '=']) => {
+                "a comparison needs `let discrete` or `let node`; in continuous time, use `min` and `max`, or an event"
+            }
             Continuous => {
                 "its result could jump between events: detect the change with `up (a -. b)`, \
                  or put it in a handler or after `on`"

@@ -2,11 +2,12 @@
 
 use std::mem;
 use std::path::Path as FilePath;
+use std::rc::Rc;
 
 use hemiola_source::{Class, Diagnostic, Span, Symbol, limits};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use zelus_syntax::ast::{Name, Path};
+use zelus_syntax::ast::{Declaration, Name, Path};
 
 use crate::Checker;
 use crate::tree::GlobalId;
@@ -134,6 +135,14 @@ impl Checker<'_> {
                 if !self.modules.loading.iter().any(|(index, _)| Some(index) == stdlib) {
                     self.open(Name { symbol: "Stdlib".into(), span: start });
                 }
+                let name = |declaration: &Declaration| {
+                    if let Declaration::Definition(definition) = declaration {
+                        Some(definition.name.symbol)
+                    } else {
+                        None
+                    }
+                };
+                self.local.later = Rc::new(declarations.iter().filter_map(name).collect());
                 declarations.iter().for_each(|declaration| self.declaration(declaration));
             }
             Err(error) => {

@@ -55,6 +55,8 @@ pub(crate) enum Fence {
 #[derive(Default)]
 pub(crate) struct Local {
     pub name: Option<Symbol>,
+    /// The names of all the definitions of the file.
+    pub later: std::rc::Rc<FxHashSet<Symbol>>,
     pub variables: PrimaryMap<Var, Variable>,
     /// What a name means in an expression.
     pub readable: Names,
@@ -71,6 +73,14 @@ pub(crate) struct Local {
     pub unbound: FxHashSet<Symbol>,
 }
 
+/// Names that other languages predefine.
+const ELSEWHERE: [(&str, &str); 4] = [
+    ("pi", "define it: `let pi = 4.0 *. atan 1.0`"),
+    ("time", "time is a state like any other: `der time = 1.0 init 0.0`"),
+    ("//", "a comment is written `(* … *)`"),
+    ("!=", "inequality is written `<>`"),
+];
+
 impl Local {
     pub fn why_unbound(&self, name: Symbol) -> Option<String> {
         let unspaced = name.strip_suffix("-.").or(name.strip_suffix('-'));
@@ -78,8 +88,14 @@ impl Local {
             Some(format!(
                 "equations see each other only after `rec`: write `where rec` or `let rec` to use `{name}` here"
             ))
+        } else if self.later.contains(&name) && self.name != Some(name) {
+            Some(format!(
+                "`{name}` is defined further down, and a definition sees only those above it"
+            ))
         } else if self.name == Some(name) {
             Some("a definition cannot use itself".to_owned())
+        } else if let Some((_, help)) = ELSEWHERE.iter().find(|(word, _)| name == *word) {
+            Some((*help).to_owned())
         } else if let Some(operator) = unspaced.filter(|operator| !operator.is_empty()) {
             Some(format!(
                 "`{name}` reads as one operator; write `{operator} {}`",

@@ -28,7 +28,7 @@ pub struct History {
 impl Default for History {
     fn default() -> History {
         History {
-            time: f64::NAN,
+            time: 0.0,
             gap: f64::NAN,
             ratio: f64::NAN,
             shrinking: (0.0, 0),
@@ -47,11 +47,8 @@ impl History {
         self.deepest = self.deepest.max(depth);
         let is_steady = (0.25..4.0).contains(&(ratio / self.ratio)) || self.shrinking.1 == 0;
         let shrinks = ratio < 1.0 && is_steady && self.unresolved == 0;
-        self.shrinking = if shrinks {
-            (self.shrinking.0, self.shrinking.1 + 1)
-        } else {
-            (if gap.is_nan() { time } else { self.time }, 0)
-        };
+        self.shrinking =
+            if shrinks { (self.shrinking.0, self.shrinking.1 + 1) } else { (self.time, 0) };
         (self.time, self.gap, self.ratio) = (time, gap, ratio);
 
         // An argument that jumps has a large step at each firing, which is not rounding.

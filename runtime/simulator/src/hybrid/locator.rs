@@ -44,6 +44,7 @@ pub struct Locator {
     pub past: Vec<f64>,
     /// The least value of each argument since it was last set to 0.
     pub lowest: Vec<f64>,
+    at_start: Vec<f64>,
     samples: [Vec<f64>; 4],
     doubts: Vec<u8>,
     width: f64,
@@ -83,6 +84,7 @@ impl Locator {
         Locator {
             current: unknown(),
             past: unknown(),
+            at_start: unknown(),
             lowest: vec![0.0; crossings],
             samples,
             doubts: vec![0; crossings],
@@ -104,6 +106,7 @@ impl Locator {
         self.width = if self.width.is_nan() { end - start } else { self.width };
         let finest = FINEST_WINDOW * self.width.min(end - start);
         self.doubts.fill(0);
+        self.at_start.copy_from_slice(&self.current);
         while start < end && start <= limit {
             let narrowest = finest.max(16.0 * f64::EPSILON * start).max(f64::MIN_POSITIVE);
             self.width = self.width.max(narrowest);
@@ -138,6 +141,11 @@ impl Locator {
             start = stop;
         }
         Ok(None)
+    }
+
+    /// Forgets the last search, whose step is taken back.
+    pub fn retreat(&mut self) {
+        self.current.copy_from_slice(&self.at_start);
     }
 
     fn verdict(&mut self, is_narrowest: bool) -> Verdict {

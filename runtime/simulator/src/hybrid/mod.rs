@@ -18,6 +18,10 @@ use solver::{Solver, Tolerances};
 /// So many of the last reactions of an endless cascade are looked at for its causes.
 const REMEMBERED_REACTIONS: u64 = 64;
 
+/// A root is doubted this often in a row, if it may be an artefact of a coarse step.
+const MOST_RETREATS: u32 = 4;
+const PLOTTED_PARTS: [f64; 3] = [0.25, 0.5, 0.75];
+
 pub fn simulate<M: Model>(
     session: &mut Session<M>,
     hybrid: &Hybrid,
@@ -87,6 +91,8 @@ struct Run<'s, 'a, M> {
     /// The last time that counts as within the run.
     end: f64,
     horizon: f64,
+    /// The time of the last row.
+    last_row: f64,
     states: Vec<f64>,
     events: u64,
     /// The records of `Step` and `Settle`, and a row of the trace.
@@ -135,6 +141,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             time: 0.0,
             end: options.end_time() * (1.0 + TIME_SLACK),
             horizon: f64::INFINITY,
+            last_row: 0.0,
             states: vec![0.0; states],
             events: 0,
             before,
@@ -166,6 +173,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         let (most, offset) = (self.calls.session.options.max_cascade, self.states_offset());
         self.before[offset - 1] = self.time.to_bits();
         self.recent.fill(false);
+        self.last_row = self.time;
         for microstep in 0..most {
             self.calls.call(Function::Step, &self.before, &mut self.after)?;
             self.record_reaction(
@@ -273,6 +281,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         self.calls.call(Function::Outputs, cast_slice(&self.states), &mut self.row)?;
         let session = &mut *self.calls.session;
         session.recorder.row(session.host, time, &mut self.row)?;
+        self.last_row = time;
         session.housekeep([&self.before, &[]])
     }
 
@@ -289,11 +298,21 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             return Ok(false);
         }
         self.solver.restart(&mut self.calls, self.time, &self.states)?;
+        let mut retreats = 0;
         // The end of the run neither cuts a step nor moves a window, so it changes no value.
         loop {
-            self.solver
+            let stepped = self
+                .solver
                 .step(&mut self.calls, self.horizon)?
-                .map_err(|stuck| stops::stuck(self.hybrid, stuck))?;
+                .map_err(|stuck| stops::stuck(self.hybrid, stuck).into());
+            if let Err(halt) = stepped.and_then(|()| self.calls.session.check_interrupt()) {
+                // The trace ends where the run does.
+                self.states.copy_from_slice(self.solver.before());
+                if self.sampling.is_grid() && self.time > self.last_row {
+                    self.record(self.time)?;
+                }
+                return Err(halt);
+            }
             let reached = self.solver.end;
             let mut along = Along {
                 calls: &mut self.calls,
@@ -301,26 +320,53 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 states: &mut self.states,
             };
             let root = self.locator.search(&mut along, self.time, reached, self.end)?;
+            if root.is_some() && retreats < MOST_RETREATS && self.solver.is_coarse() {
+                self.solver.retreat();
+                self.locator.retreat();
+                retreats += 1;
+                continue;
+            }
+            retreats = 0;
             let event = root
                 .or((reached == self.horizon).then_some(Root { time: reached, past: reached }))
                 .filter(|event| event.time <= self.end);
-            self.sample_before(event.map_or(reached, |event| event.time) / (1.0 + TIME_SLACK))?;
+            let is_last = event.is_none() && reached > self.end;
+            self.sample_before(if is_last {
+                f64::INFINITY
+            } else {
+                event.map_or(reached, |event| event.time) / (1.0 + TIME_SLACK)
+            })?;
             match event {
                 Some(event) => return self.arrive(event, root.is_some()).map(|()| true),
-                None if reached > self.end => {
-                    return self.sample_before(f64::INFINITY).map(|()| false);
-                }
+                None if is_last => return Ok(false),
                 None => self.time = reached,
             }
-            self.calls.session.housekeep([&self.before, &[]])?;
         }
     }
 
     fn sample_before(&mut self, limit: f64) -> Outcome<()> {
-        while self.sampling.next() < limit {
-            self.solver.interpolate(self.sampling.next(), &mut self.states);
-            self.record(self.sampling.next())?;
-            self.sampling.advance();
+        // A plot also gets points in each step, since a grid may be too coarse for what it shows.
+        let (is_plotted, start, length) = (
+            self.sampling.is_grid() && self.calls.session.recorder.has_plot(),
+            self.time,
+            self.solver.end - self.time,
+        );
+        let last = limit.min(self.end);
+        let extra = PLOTTED_PARTS
+            .into_iter()
+            .map(|part| start + part * length)
+            .filter(|&time| is_plotted && time < last);
+        for extra in extra.map(Some).chain([None]) {
+            while self.sampling.next() < extra.unwrap_or(limit) {
+                self.solver.interpolate(self.sampling.next(), &mut self.states);
+                self.record(self.sampling.next())?;
+                self.sampling.advance();
+            }
+            if let Some(time) = extra {
+                self.solver.interpolate(time, &mut self.states);
+                self.calls.call(Function::Outputs, cast_slice(&self.states), &mut self.row)?;
+                self.calls.session.recorder.plot(time, &self.row);
+            }
         }
         Ok(())
     }

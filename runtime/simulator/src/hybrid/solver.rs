@@ -55,6 +55,8 @@ const DENSE: [f64; STAGES] = [
 
 const SAFETY: f64 = 0.8;
 const MOST_GROWTH: f64 = 5.0;
+/// A step is at most this part of the time so far, so that a system at rest cannot stride over what comes.
+const LONGEST_PART: f64 = 1.0 / 16.0;
 const MOST_SHRINKING: f64 = 0.1;
 /// A tighter relative tolerance would only measure rounding.
 const FINEST_TOLERANCE: f64 = 8.0 * f64::EPSILON;
@@ -73,6 +75,7 @@ pub struct Solver {
     has_dense: bool,
     /// The step to try next. It outlives a restart, since events seldom change the time scale.
     proposal: Option<f64>,
+    first: Option<f64>,
     pub steps: u64,
     pub rejections: u64,
 }
@@ -106,6 +109,7 @@ impl Solver {
             dense,
             has_dense: false,
             proposal: None,
+            first: None,
             steps: 0,
             rejections: 0,
         }
@@ -135,9 +139,10 @@ impl Solver {
             return Ok(Err(Stuck { state, slope: self.slopes[0][state] }));
         }
         let shortest = (4.0 * f64::EPSILON * self.start).max(f64::MIN_POSITIVE);
-        let mut wanted = self
-            .proposal
-            .unwrap_or_else(|| self.first_step())
+        let mut wanted = self.proposal.unwrap_or_else(|| self.first_step());
+        let first = *self.first.get_or_insert(wanted);
+        wanted = wanted
+            .min((LONGEST_PART * self.start).max(first / LONGEST_PART))
             .min(self.tolerances.longest_step)
             .max(shortest);
         let mut most_growth = MOST_GROWTH;
@@ -205,6 +210,31 @@ impl Solver {
             }
         }
         Ok(worst)
+    }
+
+    /// Whether some state is so far below the absolute tolerance that the last step may have its sign wrong.
+    pub fn is_coarse(&self) -> bool {
+        const COARSEST: f64 = 1e-3;
+        let error =
+            |state| ((self.end - self.start) * departure(&ERROR, &self.slopes, state)).abs();
+        self.before
+            .iter()
+            .zip(&self.after)
+            .enumerate()
+            .any(|(state, (before, after))| error(state) > COARSEST * before.abs().max(after.abs()))
+    }
+
+    /// Takes the last step back, to try one half as long.
+    pub fn retreat(&mut self) {
+        (self.proposal, self.end) = (Some((self.end - self.start) / 2.0), self.start);
+        std::mem::swap(&mut self.before, &mut self.after);
+        self.slopes.swap(0, STAGES - 1);
+        (self.steps, self.rejections) = (self.steps - 1, self.rejections + 1);
+    }
+
+    /// The states at the start of the last step, even if that failed.
+    pub fn before(&self) -> &[f64] {
+        &self.before
     }
 
     /// The states at a time in the last step.

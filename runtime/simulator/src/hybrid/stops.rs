@@ -59,7 +59,7 @@ pub fn cascade(hybrid: &Hybrid, most: u64, recent: &[bool]) -> Stop {
     );
     match stop.sites.is_empty() {
         true => stop.at(&hybrid.site, "keeps reacting").help("look for modes that leave each other at once, by `init` or `disc`; if it does end, raise --max-cascade"),
-        false => stop.help("each reaction triggers the next, or a period is 0; if it does end, raise --max-cascade"),
+        false => stop.help("each reaction triggers the next, a period is not above 0, or a timer resumed by `continue` is catching up; if it does end, raise --max-cascade"),
     }
 }
 

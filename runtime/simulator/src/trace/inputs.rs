@@ -67,8 +67,10 @@ pub fn parameter_value(
     }
     let (open, unused) = apply(std::slice::from_ref(port), settings, &mut host, &mut words)?;
     if let Some(Column { name, .. }) = open.first() {
+        let alike = unused.iter().find(|setting| setting.name.eq_ignore_ascii_case(name));
+        let slip = alike.map(|setting| format!(", not {}", setting.name)).unwrap_or_default();
         return Err(Halt::usage(format!(
-            "the static parameter `{name}` has no value; give it with --set {name}=VALUE"
+            "the static parameter `{name}` has no value; give it with --set {name}=VALUE{slip}"
         )));
     }
     *settings = unused.into_iter().rev().cloned().collect();
@@ -97,8 +99,9 @@ impl Inputs {
         let top = &description.name;
         if let Some(Setting { name, .. }) = unused.last() {
             let known = listing(description.inputs.iter().map(|port| port.name.as_str()));
+            let fixed = listing(description.parameters.iter().map(String::as_str));
             return Err(Halt::usage(format!(
-                "--set {name}: `{top}` has no such input; it has {known}"
+                "--set {name}: `{top}` has no such input. Its inputs are: {known}. Its static parameters, fixed when it is compiled, are: {fixed}. To set a constant, make it a parameter, as in `main gain ()`"
             )));
         }
         let table = match (&options.input, open.first()) {

@@ -85,15 +85,22 @@ impl Recorder {
     /// `outputs` may come back with other contents.
     #[inline]
     pub fn row(&mut self, host: &mut Host, moment: f64, outputs: &mut Vec<Word>) -> Outcome<()> {
-        if let Some(plot) = &mut self.plot {
-            plot.add(moment, outputs);
-        }
+        self.plot(moment, outputs);
         if !self.last_only {
             return self.write_row(host, moment, outputs);
         }
         self.held.0 = Some(moment);
         std::mem::swap(&mut self.held.1, outputs);
         Ok(())
+    }
+
+    #[inline]
+    pub fn plot(&mut self, moment: f64, outputs: &[Word]) {
+        self.plot.iter_mut().for_each(|plot| plot.add(moment, outputs));
+    }
+
+    pub fn has_plot(&self) -> bool {
+        self.plot.is_some()
     }
 
     pub fn held(&self) -> &[Word] {

@@ -265,13 +265,28 @@ impl Plot {
             )?;
             let paths =
                 lines.into_iter().map(|run| if is_held { stairs(run) } else { run.to_vec() });
-            // The bitmap back end pinches a thick line at a sharp corner, so it gets separate segments.
-            let pieces = |path: Vec<_>| {
-                if scale > 1 { path.windows(2).map(<[_]>::to_vec).collect() } else { vec![path] }
-            };
-            let style = colour.stroke_width(1 + scale);
-            let drawn = chart
-                .draw_series(paths.flat_map(pieces).map(|piece| PathElement::new(piece, style)))?;
+            let mut drawn_paths = paths.collect_vec();
+            if scale > 1 {
+                // The bitmap back end pinches a thick line at its corners, so it gets several thin ones.
+                let (left, top) = area.get_base_pixel();
+                for (path, (dx, dy)) in drawn_paths.drain(..).cartesian_product([
+                    (0, 0),
+                    (1, 0),
+                    (0, 1),
+                    (1, 1),
+                    (-1, 0),
+                    (0, -1),
+                ]) {
+                    let pixels = path
+                        .iter()
+                        .map(|point| chart.backend_coord(point))
+                        .map(|(x, y)| (x - left + dx, y - top + dy));
+                    area.draw(&PathElement::new(pixels.collect_vec(), colour))?;
+                }
+            }
+            let drawn = chart.draw_series(
+                drawn_paths.into_iter().map(|path| PathElement::new(path, colour.stroke_width(2))),
+            )?;
             drawn.label(&column.name).legend(move |(x, y)| {
                 PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(2 * scale))
             });
