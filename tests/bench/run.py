@@ -51,8 +51,10 @@ class Peer:
     target: float
 
 
+EMITTED = "emitted"
 PEERS = {
     "controller": Peer("plain C", "controller.c", [], 0.5),
+    EMITTED: Peer("plain C", "controller.c", [], 0.91),
     "oscillator": Peer("CVODE Adams", "cvode.c", SUNDIALS, 10),
     "ball": Peer("CVODE Adams", "cvode.c", SUNDIALS, 10),
     "sampled": Peer("CVODE Adams", "cvode.c", SUNDIALS, 10),
@@ -88,11 +90,12 @@ def measure(command: list[str], repeat: int) -> tuple[float, str]:
 
 def compare(model: str, case: Case, folder: Path, repeat: int) -> bool:
     peer = PEERS[model]
-    program = str(folder / model)
+    program = str(folder / f"{model}_peer")
     source = str(HERE / "peers" / peer.source)
     if subprocess.call(["cc", "-O2", "-o", program, source, *peer.libraries, "-lm"]) != 0:
         sys.exit(f"cannot build {peer.source}; on Debian, install libsundials-dev")
-    ours, our_row = measure([str(HEMIOLA), *case.arguments], repeat)
+    command = [emitted_c(folder), case.length] if model == EMITTED else [HEMIOLA, *case.arguments]
+    ours, our_row = measure([str(word) for word in command], repeat)
     theirs, their_row = measure(
         [program, *([model] if peer.libraries else []), case.length], repeat
     )
@@ -110,6 +113,15 @@ def compare(model: str, case: Case, folder: Path, repeat: int) -> bool:
     return not faults
 
 
+def emitted_c(folder: Path) -> str:
+    """The controller through `emit c`, under a loop of its own."""
+    model, loop = HERE / "models" / "controller.zls", HERE / "peers" / "controller_loop.c"
+    subprocess.check_call([str(HEMIOLA), "emit", "c", str(model), "-o", str(folder)])
+    program = str(folder / "emitted")
+    subprocess.check_call(["cc", "-O2", "-I", str(folder), "-o", program, str(loop), "-lm"])
+    return program
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Times Hemiola beside its peers.")
     parser.add_argument("models", nargs="*", metavar="MODEL", help=", ".join(PEERS))
@@ -120,6 +132,7 @@ def main() -> int:
     subprocess.check_call(["cargo", "build", "--release", "--quiet"], cwd=ROOT)
 
     cases = read_cases()
+    cases[EMITTED] = cases["controller"]
     print("model       ours (s) peer         peer (s) peer/ours  target")
     with tempfile.TemporaryDirectory() as folder:
         met = [

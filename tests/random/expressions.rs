@@ -202,7 +202,9 @@ impl Generator {
 
     fn structure_expression(&mut self, ty: Ty, scope: &Scope, depth: usize) -> String {
         let (inside, name) = (scope.unit(), self.fresh("e"));
-        let with_name = inside.with(&name, Ty::Int);
+        let mut with_name = inside.with(&name, Ty::Int);
+        // What is declared where there is no memory has no `last`.
+        with_name.all.truncate(inside.all.len() + usize::from(scope.has_memory));
         let [plain, bound] = [&inside, &with_name].map(|scope| self.expression(ty, scope, depth));
         let form = match self.choices.below(if scope.has_memory { 7 } else { 3 }) {
             0 => format!("let {name} = <Int> in {bound}"),

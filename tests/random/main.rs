@@ -120,6 +120,28 @@ fn nodes_run_alike_on_both_engines() {
     assert!(accepted > 0.5);
 }
 
+/// For `tests/interop`: the programs that pass the checks, need no heap and fit in 32 bits.
+#[test]
+#[ignore = "writes programs to the folder HEMIOLA_PROGRAMS"]
+fn export_programs() {
+    let folder = std::env::var("HEMIOLA_PROGRAMS").unwrap();
+    for seed in seeds(0..120) {
+        let is_hybrid = seed % 8 == 0;
+        let program = programs::program(Choices::seeded(seed), is_hybrid);
+        let emitted =
+            hemiola(&program, &["emit", "c", "--driver", "--int=32", "--float=32", "-o", "out"]);
+        assert!(
+            matches!(emitted.status.code(), Some(0 | 1)),
+            "{}\n{program}",
+            text(&emitted.stderr)
+        );
+        if emitted.status.success() && !text(&emitted.stderr).contains("warning[init]") {
+            let name = format!("{}{seed}.zls", if is_hybrid { "hybrid" } else { "node" });
+            fs::write(Path::new(&folder).join(name), program).unwrap();
+        }
+    }
+}
+
 #[test]
 fn hybrid_models_run_alike_on_both_engines() {
     let options = ["--until", "1.5", "--every", "0.5", "--rtol", "1e-3", "--max-cascade", "20"];

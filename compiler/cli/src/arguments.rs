@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use hemiola_simulator::{RunOptions, Setting};
+use hemiola_embedded::Fmi;
+use hemiola_pipeline::{Fixed, Search, Top};
+use hemiola_simulator::RunOptions;
 
 /// A compiler for hybrid systems: controllers and their plants, in Zélus.
 #[derive(Parser)]
@@ -21,16 +23,9 @@ pub enum Command {
     Run(Box<Run>),
     /// Writes a stand-alone executable that takes the options of `run`
     Build(Build),
-    /// Prints an intermediate form
+    /// Writes embedded code or an FMU, or prints an intermediate form
     #[command(subcommand)]
     Emit(Emit),
-}
-
-#[derive(Args)]
-pub struct Search {
-    /// Adds a folder of modules; the file's own folder is always searched
-    #[arg(short = 'I', value_name = "DIR")]
-    pub folders: Vec<PathBuf>,
 }
 
 #[derive(Args)]
@@ -74,21 +69,6 @@ pub enum Engine {
     Reference,
 }
 
-/// Which model to compile.
-#[derive(Args)]
-pub struct Top {
-    /// A Zélus program, .zls
-    pub file: PathBuf,
-    /// The top definition [default: `main`, else the last in the file]
-    #[arg(long, value_name = "NAME")]
-    pub main: Option<String>,
-    #[command(flatten)]
-    pub search: Search,
-    /// Checks the compiler's own forms after every pass
-    #[arg(long)]
-    pub verify: bool,
-}
-
 #[derive(Args)]
 pub struct Link {
     /// C code for the functions of .zli interfaces: .c, .o or .a; may repeat
@@ -109,16 +89,6 @@ pub struct Run {
     pub options: RunOptions,
 }
 
-/// A model with its static parameters.
-#[derive(Args)]
-pub struct Fixed {
-    #[command(flatten)]
-    pub top: Top,
-    /// Gives a static parameter; may repeat
-    #[arg(long, value_name = "NAME=VALUE")]
-    pub set: Vec<Setting>,
-}
-
 #[derive(Args)]
 pub struct Build {
     #[command(flatten)]
@@ -132,8 +102,46 @@ pub struct Build {
 
 #[derive(Subcommand)]
 pub enum Emit {
+    /// C99 with no heap: a header and a source file
+    C(Embedded),
+    /// A no_std crate
+    Rust(Embedded),
+    /// A Functional Mock-up Unit, for model exchange and co-simulation
+    Fmu(Fmu),
     /// The equational form: one equation for each scalar, on a clock
     Flow(Fixed),
     /// The imperative form, optimised as for native code
     Machine(Fixed),
+}
+
+#[derive(Args)]
+pub struct Embedded {
+    #[command(flatten)]
+    pub model: Fixed,
+    /// The folder for the files
+    #[arg(short, long, value_name = "DIR")]
+    pub output: PathBuf,
+    /// The name of the files, and the start of each C name [default: that of the source file]
+    #[arg(long, value_name = "NAME")]
+    pub module: Option<String>,
+    /// Adds a program for this machine, which reads CSV and writes the trace
+    #[arg(long)]
+    pub driver: bool,
+    /// Prints the bytes of state of each node
+    #[arg(long)]
+    pub report: bool,
+}
+
+#[derive(Args)]
+pub struct Fmu {
+    #[command(flatten)]
+    pub model: Fixed,
+    /// The FMU
+    #[arg(short, long, value_name = "FILE.fmu")]
+    pub output: PathBuf,
+    /// The version of the standard
+    #[arg(long, value_name = "2|3", default_value = "3")]
+    pub fmi: Fmi,
+    #[command(flatten)]
+    pub link: Link,
 }

@@ -4,17 +4,16 @@ use std::path::Path;
 
 use hemiola_flow::analysis::{Cascades, clusters};
 use hemiola_model::{Port, Shape};
+use hemiola_pipeline::{Failure, Outcome, Reporter, analyse, print};
 use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Sources, Span};
 use itertools::Itertools;
 use serde_json::{Value, json};
-use zelus_typing::interface::{Refusal, Request};
+use zelus_typing::interface::{Refusal, Request, Wishes};
 use zelus_typing::tree::{GlobalId, Kind, Program};
 use zelus_typing::types::TypePrinter;
 
 use crate::arguments::{Check, Format, Show};
-use crate::pipeline::analyse;
-use crate::report::{Failure, Outcome, Reporter, print};
 
 /// One answer to `--show`, for people and for programs.
 struct Shown {
@@ -117,7 +116,11 @@ fn flatten(program: &Program, main: GlobalId) -> Result<hemiola_flow::Program, B
         |port: &Port| Ok((port.shape.scalars().into_iter().map(stand_in).collect(), Vec::new()));
     let mut flow = zelus_lowering::lower(
         program,
-        Request { main, static_values: &mut static_values, all_variables: true },
+        Request {
+            main,
+            static_values: &mut static_values,
+            wishes: Wishes { all_variables: true, ..Wishes::default() },
+        },
     )
     .map_err(|refusal| match refusal {
         Refusal::Program(error) => error,

@@ -1,13 +1,15 @@
-//! What each command does.
+//! `hemiola run` and `hemiola build`.
 
 use hemiola_codegen::native;
+use hemiola_pipeline::{
+    Compiled, Failure, Outcome, Purpose, Reporter, accept, compile, compile_fixed, request, usage,
+};
 use hemiola_simulator::{Native, check_distinct};
 use zelus_reference::Interpreter;
+use zelus_typing::interface::Wishes;
 
-use crate::arguments::{Build, Emit, Engine, Fixed, Run};
+use crate::arguments::{Build, Engine, Run};
 use crate::link;
-use crate::pipeline::{Compiled, accept, compile, request};
-use crate::report::{Failure, Outcome, Reporter, print, usage};
 
 fn internal(error: native::Error) -> Failure {
     Failure::Internal(error.to_string())
@@ -16,19 +18,26 @@ fn internal(error: native::Error) -> Failure {
 pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter) -> Outcome<()> {
     let written = [&options.output, &options.events, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
+    let all_variables = !options.vars.is_empty();
     if engine == Engine::Reference {
         if !link.files.is_empty() {
             return Err(usage("--link needs --engine native: the interpreter cannot call C"));
         }
+        if top.widths() != Default::default() {
+            return Err(usage("--float 32 and --int 32 need --engine native"));
+        }
         let (program, main) = accept(&top, reporter)?;
-        let mut model = request(main, &mut options.set, !options.vars.is_empty(), |request| {
-            Interpreter::new(&program, &reporter.sources, request)
-        })?;
+        let mut model = request(
+            main,
+            &mut options.set,
+            Wishes { all_variables, ..Wishes::default() },
+            |request| Interpreter::new(&program, &reporter.sources, request),
+        )?;
         let description = model.description.clone();
         return Ok(hemiola_simulator::run(&mut model, &description, &options)?);
     }
     let Compiled { flow, machine } =
-        compile(&top, &mut options.set, !options.vars.is_empty(), reporter)?;
+        compile(&top, &mut options.set, Purpose::Speed { all_variables }, reporter)?;
     let library = link::Library::load(&link.files, &machine)?;
     let code = native::jit(&machine, &library.addresses, top.verify).map_err(internal)?;
     #[expect(unsafe_code, reason = "compiled code is about to run")]
@@ -42,33 +51,8 @@ pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> O
         [&output, &model.top.file].into_iter().chain(&link.files).map(|path| path.as_path()),
     )?;
     let verify = model.top.verify;
-    let Compiled { flow, machine } = compile_fixed(model, true, reporter)?;
+    let Compiled { flow, machine } =
+        compile_fixed(&model, Purpose::Speed { all_variables: true }, reporter)?;
     let object = native::object(&machine, &flow.description, verify).map_err(internal)?;
     link::executable(&object, &link.files, &machine, &output)
-}
-
-pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
-    match form {
-        Emit::Flow(model) => print(compile_fixed(model, false, reporter)?.flow),
-        Emit::Machine(model) => print(compile_fixed(model, false, reporter)?.machine),
-    }
-}
-
-/// Compiles a model whose inputs are given later, so that every setting must be a static parameter.
-fn compile_fixed(
-    Fixed { top, mut set }: Fixed,
-    all_variables: bool,
-    reporter: &mut Reporter,
-) -> Outcome<Compiled> {
-    let compiled = compile(&top, &mut set, all_variables, reporter)?;
-    match set.first() {
-        Some(setting) => {
-            let top = &compiled.flow.description.name;
-            Err(usage(format!(
-                "--set {}: `{top}` has no such static parameter; inputs are given when the model is run",
-                setting.name
-            )))
-        }
-        None => Ok(compiled),
-    }
 }

@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{fs, io};
 
+use hemiola_embedded::File;
 use hemiola_machine::{External, Program};
+use hemiola_pipeline::{Failure, Outcome, usage};
 use hemiola_simulator::Destination;
 use hemiola_source::{Class, Diagnostic};
 use itertools::Itertools;
 use tempfile::TempDir;
-
-use crate::report::{Failure, Outcome, usage};
 
 const RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.a"));
 
@@ -58,25 +58,18 @@ fn cc(folder: &TempDir, first: &[&OsStr], files: &[PathBuf], last: &[&OsStr]) ->
     Ok(made)
 }
 
-fn undefined(external: &External) -> Failure {
-    let c_type = |scalar: &hemiola_machine::Scalar| match scalar {
-        hemiola_machine::Scalar::Bool => "bool",
-        hemiola_machine::Scalar::Float => "double",
-        _ => "int64_t",
-    };
-    let parameters =
-        Some(external.parameters.iter().map(c_type).join(", ")).filter(|list| !list.is_empty());
-    let prototype = format!(
-        "{} {}({})",
-        external.result.as_ref().map_or("void", c_type),
-        external.name,
-        parameters.as_deref().unwrap_or("void")
-    );
+fn undefined(external: &External, program: &Program) -> Failure {
+    let prototype = hemiola_embedded::c_prototype(external, program.widths);
     let error = Diagnostic::new(
         Class::UNSUPPORTED,
         format!("`{}` is declared by an interface, but no code is given for it", external.name),
     );
     error.at(external.span).help(format!("define `{prototype}` in C, and add --link FILE.c")).into()
+}
+
+fn require_files(files: &[PathBuf], program: &Program) -> Outcome<()> {
+    let missing = program.externals.values().next().filter(|_| files.is_empty());
+    missing.map_or(Ok(()), |external| Err(undefined(external, program)))
 }
 
 pub fn executable(
@@ -88,13 +81,25 @@ pub fn executable(
     let folder = TempDir::new().map_err(scratch_fault)?;
     let [model, runtime] = ["model.o", "runtime.a"].map(|name| folder.path().join(name));
     fs::write(&model, object).and_then(|()| fs::write(&runtime, RUNTIME)).map_err(scratch_fault)?;
-    if let Some(external) = program.externals.values().next().filter(|_| files.is_empty()) {
-        return Err(undefined(external));
-    }
+    require_files(files, program)?;
     let flags = ["-Wl,--gc-sections", "-s", "-pthread", "-ldl"].map(OsStr::new);
     let made =
         cc(&folder, &[model.as_os_str()], files, &[&[runtime.as_os_str()], &flags[..]].concat())?;
     Ok(Destination::replace(output, &fs::read(made).map_err(scratch_fault)?, 0o777)?)
+}
+
+/// A shared library from the first of these sources, and the user's files.
+pub fn shared_library(sources: &[File], files: &[PathBuf], program: &Program) -> Outcome<Vec<u8>> {
+    require_files(files, program)?;
+    let folder = TempDir::new().map_err(scratch_fault)?;
+    for source in sources {
+        fs::write(folder.path().join(&source.name), &source.text).map_err(scratch_fault)?;
+    }
+    let main = folder.path().join(&sources[0].name);
+    let flags = ["-shared", "-s", "-ffp-contract=off", "-fvisibility=hidden", "-Wl,--no-undefined"]
+        .map(OsStr::new);
+    fs::read(cc(&folder, &[&flags[..], &[main.as_os_str()]].concat(), files, &[])?)
+        .map_err(scratch_fault)
 }
 
 /// The user's C functions, loaded into this process.
@@ -109,11 +114,7 @@ impl Library {
     #[expect(unsafe_code, reason = "the user's C code is loaded")]
     pub fn load(files: &[PathBuf], program: &Program) -> Outcome<Library> {
         if files.is_empty() {
-            return program
-                .externals
-                .values()
-                .next()
-                .map_or_else(|| Ok(Library::default()), |external| Err(undefined(external)));
+            return require_files(files, program).map(|()| Library::default());
         }
         let folder = TempDir::new().map_err(scratch_fault)?;
         // An archive gives only the members that are asked for.
@@ -133,7 +134,7 @@ impl Library {
             // SAFETY: only the address is taken here. The interface vouches for the function's type.
             unsafe { loaded.get::<*const u8>(external.name.as_bytes()) }
                 .map(|symbol| *symbol)
-                .map_err(|_| undefined(external))
+                .map_err(|_| undefined(external, program))
         };
         let addresses = program.externals.values().map(address).collect::<Outcome<_>>()?;
         Ok(Library { addresses, _loaded: Some(loaded) })

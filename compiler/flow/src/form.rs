@@ -62,7 +62,7 @@ pub struct Node {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Clock {
     Base,
-    /// The instants of `parent` at which a Boolean or an integer has this value.
+    /// The instants of `parent` at which a Boolean, an integer or a tag has this value.
     When {
         parent: ClockId,
         on: Atom,
@@ -77,6 +77,7 @@ pub enum Clock {
 
 #[derive(Clone)]
 pub struct Equation {
+    /// A part of a variable is named as `p.x`.
     pub name: Option<Symbol>,
     pub scalar: Scalar,
     pub clock: ClockId,
@@ -158,6 +159,13 @@ pub enum Definition {
     },
     /// Asks for another reaction at this time.
     Again,
+}
+
+impl Equation {
+    /// The variable of the source that this is, or is a part of.
+    pub fn variable(&self) -> Option<Symbol> {
+        self.name?.split('.').next().map(Symbol::from)
+    }
 }
 
 impl Definition {

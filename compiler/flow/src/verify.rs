@@ -74,7 +74,10 @@ impl Verifier<'_> {
         {
             self.read(
                 on,
-                if node.scalar(on) == Scalar::Bool { Scalar::Bool } else { Scalar::Int },
+                match node.scalar(on) {
+                    Scalar::Float | Scalar::Handle => Scalar::Int,
+                    discrete => discrete,
+                },
                 parent,
             )?;
         }

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
-use hemiola_model::Function;
+use hemiola_model::{Function, Widths};
 use hemiola_source::{Span, Symbol};
 
 use crate::{Atom, Atoms, ExternalId, Operator, Scalar};
@@ -21,13 +21,16 @@ entity_impl!(Local, "t");
 
 pub type Operand = Atom<Local>;
 
+#[derive(Clone)]
 pub struct Program {
     /// Each after those that it calls.
     pub machines: PrimaryMap<MachineId, Machine>,
     pub main: MachineId,
-    /// Comes before `main`. It steps once, as that is reset. Its outputs are the globals.
+    /// Comes before `main`. It steps once, as that is reset. Its inputs are the open
+    /// parameters, and its outputs the globals.
     pub prelude: MachineId,
     pub externals: PrimaryMap<ExternalId, External>,
+    pub widths: Widths,
 }
 
 /// A C function.
@@ -43,6 +46,7 @@ pub struct External {
 #[derive(Clone, Default)]
 pub struct Machine {
     pub name: Symbol,
+    pub span: Span,
     pub fields: Vec<Slot>,
     pub instances: PrimaryMap<InstanceId, Instance>,
     pub functions: BTreeMap<Function, Body>,
@@ -76,6 +80,8 @@ pub struct Body {
     /// Arrays that live for one call.
     pub arrays: Vec<Slot>,
     pub locals: PrimaryMap<Local, (Option<Symbol>, Scalar)>,
+    /// Where each local was written. Inlining does not keep this.
+    pub spans: SecondaryMap<Local, Option<Span>>,
     pub statements: Vec<Statement>,
 }
 
@@ -117,7 +123,7 @@ pub enum Statement {
         place: Place,
         value: Operand,
     },
-    /// Runs the case with this Boolean or integer, if there is one.
+    /// Runs the case with this Boolean, integer or tag, if there is one.
     Switch {
         on: Operand,
         cases: Vec<(u32, Vec<Statement>)>,
@@ -285,7 +291,7 @@ impl Body {
         offset: Operand,
     ) -> Operand {
         let mut compute = |operator, operands: [Operand; 2]| {
-            crate::fold(operator, &operands).unwrap_or_else(|| {
+            crate::fold(Widths::default(), operator, &operands).unwrap_or_else(|| {
                 let target = self.locals.push((None, Scalar::Int));
                 block.push(Statement::Compute {
                     target,

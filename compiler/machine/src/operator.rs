@@ -3,15 +3,17 @@
 use std::fmt;
 
 use cranelift_entity::entity_impl;
-use hemiola_model::Service;
+use hemiola_model::{Service, Widths};
 use itertools::Itertools;
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Scalar {
     Bool,
-    /// Also a character, or the number of a constructor or a state.
+    /// Also a character.
     Int,
+    /// A constructor or a state, of this one of the model's enumerations.
+    Tag(u32),
     Float,
     /// A string or a recursive value, kept by the host.
     Handle,
@@ -26,6 +28,15 @@ pub struct Constant {
 impl Constant {
     pub fn zero(scalar: Scalar) -> Constant {
         Constant { scalar, bits: 0 }
+    }
+
+    /// Rounded or wrapped to fit.
+    pub fn narrow(self, widths: Widths) -> Constant {
+        match self.scalar {
+            Scalar::Int => widths.wrap(self.bits.cast_signed()).into(),
+            Scalar::Float => widths.round(f64::from_bits(self.bits)).into(),
+            _ => self,
+        }
     }
 }
 
@@ -68,6 +79,13 @@ impl<V> Atom<V> {
         }
     }
 
+    pub fn narrow(self, widths: Widths) -> Atom<V> {
+        match self {
+            Atom::Constant(constant) => Atom::Constant(constant.narrow(widths)),
+            variable => variable,
+        }
+    }
+
     pub fn variable(self) -> Option<V> {
         match self {
             Atom::Constant(_) => None,
@@ -103,7 +121,7 @@ pub enum Operator {
     Multiply,
     Divide,
     Remainder,
-    /// Shifts count modulo 64.
+    /// Shifts count modulo the width.
     ShiftLeft,
     ShiftRight,
     ShiftRightSigned,
@@ -133,6 +151,13 @@ pub enum Math {
 }
 
 impl Math {
+    #[rustfmt::skip]
+    pub const ALL: [Math; 23] = {
+        use Math::*;
+        [Fabs, Sqrt, Floor, Ceil, Trunc, Copysign, Exp, Log, Log10, Logb, Pow, Fmod,
+         Sin, Cos, Tan, Asin, Acos, Atan, Atan2, Sinh, Cosh, Tanh, Scalbln]
+    };
+
     pub fn name(self) -> String {
         format!("{self:?}").to_lowercase()
     }
@@ -175,7 +200,7 @@ impl Operator {
                 Some(Int)
             }
             (And | Or | Xor | ShiftLeft | ShiftRight | ShiftRightSigned, [Int, Int]) => Some(Int),
-            (Equal | Less | LessOrEqual, [Bool, Bool] | [Int, Int] | [Float, Float]) => Some(Bool),
+            (Equal | Less | LessOrEqual, &[a, b]) if a == b && a != Scalar::Handle => Some(Bool),
             (Math(function), _) if function.parameters() == operands => Some(Float),
             _ => None,
         }
@@ -236,7 +261,7 @@ impl fmt::Display for Constant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.scalar {
             Scalar::Bool => write!(f, "{}", self.bits != 0),
-            Scalar::Int => write!(f, "{}", self.bits.cast_signed()),
+            Scalar::Int | Scalar::Tag(_) => write!(f, "{}", self.bits.cast_signed()),
             Scalar::Float => write!(f, "{:?}", f64::from_bits(self.bits)),
             Scalar::Handle => write!(f, "#{}", self.bits),
         }

@@ -8,16 +8,19 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::*;
 
 pub fn simplify(program: &mut Program) {
+    let widths = program.widths;
     for body in program.bodies_mut() {
         let mut written = FxHashSet::default();
         walk(&body.statements, &mut |statement| {
             statement.places(|place, writes| written.extend(writes.then_some(place.memory)))
         });
         let mut simplifier = Simplifier {
+            widths,
             assignments: body.assignments(),
             written,
             locals: &mut body.locals,
             equal: SecondaryMap::new(),
+            negated: SecondaryMap::new(),
             known: FxHashMap::default(),
             learnt: Vec::new(),
         };
@@ -32,10 +35,13 @@ enum Computation {
 }
 
 struct Simplifier<'a> {
+    widths: hemiola_model::Widths,
     assignments: SecondaryMap<Local, u32>,
     written: FxHashSet<Memory>,
     locals: &'a mut cranelift_entity::PrimaryMap<Local, (Option<hemiola_source::Symbol>, Scalar)>,
     equal: SecondaryMap<Local, Option<Operand>>,
+    /// What each local is the negation of.
+    negated: SecondaryMap<Local, Option<Operand>>,
     /// What the enclosing blocks have computed so far.
     known: FxHashMap<Computation, Local>,
     learnt: Vec<Computation>,
@@ -59,9 +65,12 @@ impl Simplifier<'_> {
             Statement::Compute { target, operator, operands } => {
                 let shareable =
                     operator.is_pure() && operands.iter().all(|&operand| self.is_stable(operand));
-                let computation =
-                    || Computation::Apply(*operator, operands.clone(), self.locals[*target].1);
-                match fold(*operator, operands) {
+                let scalar = self.locals[*target].1;
+                let computation = || Computation::Apply(*operator, operands.clone(), scalar);
+                if *operator == Operator::Not && shareable && self.assignments[*target] == 1 {
+                    self.negated[*target] = Some(operands[0]);
+                }
+                match fold(self.widths, *operator, operands).or(self.logic(*operator, operands)) {
                     Some(value) => Some((*target, value)),
                     None => shareable
                         .then(computation)
@@ -94,6 +103,20 @@ impl Simplifier<'_> {
             }
             Some((target, value)) => kept.push(Statement::copy(target, value)),
             None => kept.push(statement),
+        }
+    }
+
+    /// `not not a` is `a`, and `a or not a` is true, which removes the check of a guarded division.
+    fn logic(&self, operator: Operator, operands: &[Operand]) -> Option<Operand> {
+        let negated = |operand: Operand| self.negated[operand.variable()?];
+        match (operator, operands) {
+            (Operator::Not, &[a]) => negated(a),
+            (Operator::And | Operator::Or, &[a, b])
+                if negated(a) == Some(b) || negated(b) == Some(a) =>
+            {
+                Some(Atom::of(operator == Operator::Or))
+            }
+            _ => None,
         }
     }
 

@@ -75,7 +75,7 @@ impl Verifier<'_> {
             Statement::Store { place, value } => self.place(*place, true, scalar(*value), 1),
             Statement::Switch { on, cases } => {
                 ensure(
-                    matches!(scalar(*on), Scalar::Bool | Scalar::Int),
+                    matches!(scalar(*on), Scalar::Bool | Scalar::Int | Scalar::Tag(_)),
                     "a switch is on neither a Boolean nor an integer",
                 )?;
                 ensure(
@@ -171,7 +171,13 @@ mod tests {
             functions: [(function, body)].into(),
             ..Machine::default()
         });
-        verify(&Program { machines, main, prelude: main, externals: Default::default() })
+        verify(&Program {
+            machines,
+            main,
+            prelude: main,
+            externals: Default::default(),
+            widths: Default::default(),
+        })
     }
 
     #[test]

@@ -81,6 +81,16 @@ impl Sources {
         &file.text[file.range(span)]
     }
 
+    /// The whole line on which a span starts.
+    pub fn line(&self, span: Span) -> &str {
+        let file = &self.files[self.file_index(span)];
+        &file.text[file.line_range(file.line_index(file.range(span).start))]
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.files.iter().map(|file| file.name.as_str())
+    }
+
     /// A place as a running model knows it.
     pub fn site(&self, span: Span) -> Site {
         const LONGEST_EXCERPT: usize = 60;

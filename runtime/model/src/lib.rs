@@ -1,15 +1,18 @@
 //! What a compiled model and the simulator agree on: a description, and a few functions over
 //! records of 64-bit words.
 
+pub mod columns;
 mod native;
 mod service;
 mod shape;
+mod widths;
 
 use serde::{Deserialize, Serialize};
 
 pub use native::{Code, Context, Entry, ServiceCall};
-pub use service::Service;
-pub use shape::{Constructor, Cursor, Shape};
+pub use service::{RANDOM_STREAM, Service};
+pub use shape::{Constructor, Cursor, Enumeration, Leaf, Shape, Variant};
+pub use widths::{Width, Widths};
 
 /// One scalar: an integer, the bits of a float, 0 or 1, or a handle into the heap.
 pub type Word = u64;
@@ -38,12 +41,14 @@ pub enum Function {
     Arrive,
     /// [`LEAP_STEPS`] steps of a node on the same inputs, with no outputs. Only some nodes have it.
     Leap,
+    /// From `inputs`: changes them within a flow. `Settle` must follow.
+    Hold,
 }
 
 pub const LEAP_STEPS: u32 = 4096;
 
 impl Function {
-    pub const ALL: [Function; 8] = [
+    pub const ALL: [Function; 9] = [
         Function::Reset,
         Function::Step,
         Function::Settle,
@@ -52,6 +57,7 @@ impl Function {
         Function::Outputs,
         Function::Arrive,
         Function::Leap,
+        Function::Hold,
     ];
 }
 
@@ -61,6 +67,8 @@ pub struct Description {
     pub name: String,
     /// The names of the static parameters, whose values are compiled in.
     pub parameters: Vec<String>,
+    /// The static parameters that are given at each reset instead, with their usual values.
+    pub open_parameters: Vec<(Port, Vec<Word>)>,
     pub inputs: Vec<Port>,
     /// The results, then the other variables that a trace may show.
     pub outputs: Vec<Port>,
@@ -72,6 +80,8 @@ pub struct Description {
     pub texts: Vec<Vec<u8>>,
     /// The contents of each [`Shape::Boxed`].
     pub boxed: Vec<Shape>,
+    pub enumerations: Vec<Enumeration>,
+    pub widths: Widths,
 }
 
 impl Description {
@@ -93,6 +103,7 @@ impl Description {
                 (inputs + 1 + states + crossings, outputs + 1 + states + 2 * crossings + timers)
             }
             Function::Settle => (states, 1 + timers),
+            Function::Hold => (inputs, 0),
             Function::Derivatives | Function::Arrive => (states, states),
             Function::Crossings => (states, crossings),
             Function::Outputs => (states, outputs),

@@ -57,3 +57,6 @@ impl Service {
         self.has_effect() || matches!(self, BoolOfText | IntOfText | FloatOfText | Scientific)
     }
 }
+
+/// `Random` is this stream of the PCG32 generator.
+pub const RANDOM_STREAM: u64 = 0x0a02_bdbf_7bb3_c0a7;

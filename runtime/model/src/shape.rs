@@ -23,7 +23,7 @@ pub enum Shape {
     Tuple(Arc<[Shape]>),
     Record(Arc<[(String, Shape)]>),
     /// The index of a constructor, then the arguments of each, which are zeros for all but that one.
-    Variant(Arc<[Constructor]>),
+    Variant(Variant),
     Array(u32, Arc<Shape>),
     /// A value of a recursive type: a handle, and an index into `Description::boxed`.
     Boxed(usize),
@@ -35,7 +35,81 @@ pub struct Constructor {
     pub arguments: Arc<[Shape]>,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Variant {
+    /// An index into `Description::enumerations`.
+    pub enumeration: u32,
+    pub constructors: Arc<[Constructor]>,
+}
+
+impl std::ops::Deref for Variant {
+    type Target = [Constructor];
+
+    fn deref(&self) -> &[Constructor] {
+        &self.constructors
+    }
+}
+
+/// The names of the constructors of a type, or of the states of an automaton.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Enumeration {
+    pub name: String,
+    pub members: Vec<String>,
+}
+
+/// One of the scalars of a value, or of its arrays of scalars.
+pub struct Leaf {
+    /// As `a[].x`, with brackets for each dimension.
+    pub path: String,
+    /// A variant stands for its tag.
+    pub shape: Shape,
+    pub dimensions: Vec<u32>,
+}
+
+impl Leaf {
+    pub fn name(&self) -> String {
+        self.path.replace("[]", "")
+    }
+}
+
 impl Shape {
+    /// The leaves of a value called `path`, in their stored order.
+    pub fn leaves(&self, path: &str) -> Vec<Leaf> {
+        let own = || Leaf { path: path.to_owned(), shape: self.clone(), dimensions: Vec::new() };
+        let numbered = |path: &str, members: &[Shape]| match members {
+            [only] => only.leaves(path),
+            _ => (1..)
+                .zip(members)
+                .flat_map(|(at, member)| member.leaves(&format!("{path}.{at}")))
+                .collect(),
+        };
+        match self {
+            Shape::Unit => Vec::new(),
+            Shape::Signal(value) => Shape::Bool
+                .leaves(&format!("{path}.present"))
+                .into_iter()
+                .chain(value.leaves(path))
+                .collect(),
+            Shape::Tuple(members) => numbered(path, members),
+            Shape::Record(fields) => fields
+                .iter()
+                .flat_map(|(field, shape)| shape.leaves(&format!("{path}.{field}")))
+                .collect(),
+            Shape::Variant(constructors) => {
+                let arguments = constructors
+                    .iter()
+                    .flat_map(|each| numbered(&format!("{path}.{}", each.name), &each.arguments));
+                [own()].into_iter().chain(arguments).collect()
+            }
+            Shape::Array(length, element) => {
+                let mut leaves = element.leaves(&format!("{path}[]"));
+                leaves.iter_mut().for_each(|leaf| leaf.dimensions.insert(0, *length));
+                leaves
+            }
+            _ => vec![own()],
+        }
+    }
+
     /// The parts of a compound value, in their stored order.
     pub fn members(&self) -> Option<Vec<Shape>> {
         Some(match self {

@@ -40,7 +40,7 @@ pub struct Translator<'a, 'b> {
 pub fn register(scalar: Scalar) -> Type {
     match scalar {
         Scalar::Bool => types::I8,
-        Scalar::Int | Scalar::Handle => types::I64,
+        Scalar::Int | Scalar::Tag(_) | Scalar::Handle => types::I64,
         Scalar::Float => types::F64,
     }
 }
@@ -157,6 +157,7 @@ impl Translator<'_, '_> {
         match statement {
             Statement::Compute { target, operator, operands } => {
                 let value = self.compute(*operator, operands, self.body.locals[*target].1)?;
+                let value = self.narrow(value, self.body.locals[*target].1);
                 self.assign(*target, value);
             }
             Statement::Load { target, place } => {
@@ -173,6 +174,10 @@ impl Translator<'_, '_> {
                     self.body.locals[*target].1,
                     if is_fixed { unchanging() } else { MemFlagsData::trusted() },
                 );
+                // The solver's states and times are wide.
+                let is_input = matches!(place.memory, Memory::Input(_));
+                let value =
+                    if is_input { self.narrow(value, self.body.locals[*target].1) } else { value };
                 self.assign(*target, value);
             }
             Statement::Store { place, value } => {
@@ -285,7 +290,7 @@ impl Translator<'_, '_> {
         match self.body.scalar(operand) {
             Scalar::Bool => self.builder.ins().uextend(types::I64, value),
             Scalar::Float => self.builder.ins().bitcast(types::I64, MemFlagsData::new(), value),
-            Scalar::Int | Scalar::Handle => value,
+            Scalar::Int | Scalar::Tag(_) | Scalar::Handle => value,
         }
     }
 

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Value, types};
+use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Type, Value, types};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilder;
 use cranelift_module::Linkage;
@@ -30,6 +30,7 @@ impl Translator<'_, '_> {
         let values: Vec<Value> = operands.iter().map(|&operand| self.operand(operand)).collect();
         let on_floats =
             operands.first().is_some_and(|&operand| self.body.scalar(operand) == Scalar::Float);
+        let (int, float) = (self.c_type(Scalar::Int), self.c_type(Scalar::Float));
         let ins = self.builder.ins();
         Ok(match (operator, &values[..]) {
             (Copy, &[a]) => a,
@@ -54,11 +55,16 @@ impl Translator<'_, '_> {
             (Equal, &[a, b]) => ins.icmp(IntCC::Equal, a, b),
             (Less, &[a, b]) => ins.icmp(IntCC::SignedLessThan, a, b),
             (LessOrEqual, &[a, b]) => ins.icmp(IntCC::SignedLessThanOrEqual, a, b),
-            (ShiftLeft, &[a, b]) => ins.ishl(a, b),
-            (ShiftRight, &[a, b]) => ins.ushr(a, b),
-            (ShiftRightSigned, &[a, b]) => ins.sshr(a, b),
-            (ToFloat, &[a]) => ins.fcvt_from_sint(types::F64, a),
-            (ToInt, &[a]) => ins.fcvt_to_sint_sat(types::I64, a),
+            (ShiftLeft | ShiftRight | ShiftRightSigned, &[a, b]) => {
+                let a = self.convert(a, int);
+                match operator {
+                    ShiftLeft => self.builder.ins().ishl(a, b),
+                    ShiftRight => self.builder.ins().ushr(a, b),
+                    _ => self.builder.ins().sshr(a, b),
+                }
+            }
+            (ToFloat, &[a]) => ins.fcvt_from_sint(float, a),
+            (ToInt, &[a]) => ins.fcvt_to_sint_sat(int, a),
             (Math(function), _) => self.math(function, &values)?,
             (Check(fault), &[passes, value]) => {
                 let (failed, context) = (ins.icmp_imm_u(IntCC::Equal, passes, 0), self.context);
@@ -71,10 +77,42 @@ impl Translator<'_, '_> {
             (Service(service, fault), _) => self.service(service, fault, operands, result),
             (External(id, _), _) => {
                 let external = &self.program.externals[id];
-                self.call_c(&external.name, &external.parameters, external.result, &values)?
+                let parameters: Vec<Type> =
+                    external.parameters.iter().map(|&scalar| self.c_type(scalar)).collect();
+                self.call_c(
+                    &external.name,
+                    &parameters,
+                    external.result.map(|scalar| self.c_type(scalar)),
+                    &values,
+                )?
             }
             _ => return Err(format!("{operator:?} cannot take {} operands", values.len()).into()),
         })
+    }
+
+    /// The type of a scalar at the model's widths.
+    fn c_type(&self, scalar: Scalar) -> Type {
+        match scalar {
+            Scalar::Int => self.program.widths.int.pick(types::I32, types::I64),
+            Scalar::Float => self.program.widths.float.pick(types::F32, types::F64),
+            other => register(other),
+        }
+    }
+
+    fn convert(&mut self, value: Value, wanted: Type) -> Value {
+        match (self.builder.func.dfg.value_type(value), wanted) {
+            (types::I64, types::I32) => self.builder.ins().ireduce(wanted, value),
+            (types::I32, types::I64) => self.builder.ins().sextend(wanted, value),
+            (types::F64, types::F32) => self.builder.ins().fdemote(wanted, value),
+            (types::F32, types::F64) => self.builder.ins().fpromote(wanted, value),
+            _ => value,
+        }
+    }
+
+    /// A result of either width, as a wide register holds the narrow number.
+    pub fn narrow(&mut self, value: Value, scalar: Scalar) -> Value {
+        let narrow = self.convert(value, self.c_type(scalar));
+        self.convert(narrow, register(scalar))
     }
 
     /// The processor would trap on a divisor of 0, and on the least integer over -1.
@@ -109,19 +147,21 @@ impl Translator<'_, '_> {
             Math::Trunc => ins.trunc(values[0]),
             Math::Copysign => ins.fcopysign(values[0], values[1]),
             _ => {
-                self.call_c(&function.name(), function.parameters(), Some(Scalar::Float), values)?
+                let float = self.c_type(Scalar::Float);
+                let parameters: Vec<Type> = function
+                    .parameters()
+                    .iter()
+                    .map(|&scalar| if scalar == Scalar::Float { float } else { types::I64 })
+                    .collect();
+                let name = function.name() + self.program.widths.float.pick("f", "");
+                self.call_c(&name, &parameters, Some(float), values)?
             }
         })
     }
 
-    fn signature(&self, parameters: &[Scalar], result: Option<Scalar>) -> Signature {
-        let parameter = |&scalar: &Scalar| {
-            if scalar == Scalar::Bool {
-                AbiParam::new(types::I8).uext()
-            } else {
-                AbiParam::new(register(scalar))
-            }
-        };
+    fn signature(&self, parameters: &[Type], result: Option<Type>) -> Signature {
+        let parameter =
+            |&ty: &Type| if ty == types::I8 { AbiParam::new(ty).uext() } else { AbiParam::new(ty) };
         Signature {
             params: parameters.iter().map(parameter).collect(),
             returns: result.iter().map(parameter).collect(),
@@ -132,8 +172,8 @@ impl Translator<'_, '_> {
     fn call_c(
         &mut self,
         name: &str,
-        parameters: &[Scalar],
-        result: Option<Scalar>,
+        parameters: &[Type],
+        result: Option<Type>,
         arguments: &[Value],
     ) -> Result<Value, Error> {
         if !self.imports.contains_key(name) {
@@ -145,7 +185,9 @@ impl Translator<'_, '_> {
             self.imports
                 .insert(name.to_owned(), self.module.declare_func_in_func(id, self.builder.func));
         }
-        let call = self.builder.ins().call(self.imports[name], arguments);
+        let arguments: Vec<Value> =
+            arguments.iter().zip(parameters).map(|(&value, &ty)| self.convert(value, ty)).collect();
+        let call = self.builder.ins().call(self.imports[name], &arguments);
         let result = self.builder.inst_results(call).first().copied();
         Ok(result.unwrap_or_else(|| self.operand(Operand::of(false))))
     }
@@ -157,7 +199,7 @@ impl Translator<'_, '_> {
         operands: &[Operand],
         result: Scalar,
     ) -> Value {
-        let mut signature = self.signature(&[Scalar::Int; 5], Some(Scalar::Bool));
+        let mut signature = self.signature(&[types::I64; 5], Some(types::I8));
         signature.params[1] = AbiParam::new(types::I32).uext();
         let signature = self.builder.import_signature(signature);
         let mut arguments =

@@ -306,7 +306,7 @@ impl Reaction<'_> {
                     hemiola_machine::Atom::Variable(at)
                 }
             });
-            match fold(operator, &atoms.collect_vec()) {
+            match fold(Default::default(), operator, &atoms.collect_vec()) {
                 _ if choice.iter().all(|(change, _)| *change == Change::Same) => Change::Same,
                 Some(hemiola_machine::Atom::Constant(constant)) => Change::To(constant),
                 _ if choice.iter().any(|(change, _)| *change == Change::Elsewhere) => {

@@ -42,16 +42,13 @@ pub fn clusters(node: &Node) -> Vec<Cluster> {
             let is_state = |equation: &&Equation| {
                 matches!(equation.definition, Definition::Last { slope: Some(_), .. })
             };
-            let states = equations
-                .clone()
-                .filter(is_state)
-                .filter_map(|equation| equation.name)
-                .collect_vec();
+            let states =
+                equations.clone().filter(is_state).filter_map(Equation::variable).collect_vec();
             let in_source =
                 |equation: &&Equation| !matches!(equation.definition, Definition::Delay { .. });
             let others = equations
                 .filter(in_source)
-                .filter_map(|equation| equation.name)
+                .filter_map(Equation::variable)
                 .unique()
                 .filter(|name| !states.contains(name))
                 .collect_vec();

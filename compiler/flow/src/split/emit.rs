@@ -57,6 +57,12 @@ pub fn emit(
     Body { statements: emitter.block, ..emitter.body }
 }
 
+fn new_local(body: &mut Body, equation: &Equation) -> Local {
+    let local = body.locals.push((equation.name, equation.scalar));
+    body.spans[local] = Some(equation.span);
+    local
+}
+
 impl Emitter<'_> {
     fn nested(&mut self, emit: impl FnOnce(&mut Self)) -> Vec<Statement> {
         let outer = mem::take(&mut self.block);
@@ -150,7 +156,7 @@ impl Emitter<'_> {
             }
             (Definition::Apply(operator, operands), _) => {
                 let operands = operands.iter().map(|&operand| self.operand(operand)).collect();
-                let target = self.body.locals.push((equation.name, equation.scalar));
+                let target = self.local(variable);
                 self.block.push(Statement::Compute { target, operator: *operator, operands });
                 Operand::Variable(target)
             }
@@ -190,12 +196,7 @@ impl Emitter<'_> {
         let mut scalars = Vec::new();
         let output = |result| match node.rank(result) - node.rank(call) {
             0 => {
-                scalars.push((
-                    result,
-                    self.body
-                        .locals
-                        .push((node.equations[result].name, node.equations[result].scalar)),
-                ));
+                scalars.push((result, self.local(result)));
                 Argument::Scalar(scalars[scalars.len() - 1].1)
             }
             rank => Argument::Array(self.whole(result, rank)),
@@ -256,6 +257,10 @@ impl Emitter<'_> {
         self.block.push(Statement::Store { place: Place { memory, index }, value });
     }
 
+    fn local(&mut self, variable: Var) -> Local {
+        new_local(&mut self.body, &self.routine.node.equations[variable])
+    }
+
     fn load(&mut self, place: Place, scalar: Scalar) -> Operand {
         let target = self.body.locals.push((None, scalar));
         self.block.push(Statement::Load { target, place });
@@ -278,7 +283,7 @@ impl Emitter<'_> {
             let (node, dropped) = (self.routine.node, self.spans.dropped(variable));
             let (equation, loops) = (&node.equations[variable], node.loops_of(variable));
             if dropped == loops.len() {
-                return Storage::Local(self.body.locals.push((equation.name, equation.scalar)));
+                return Storage::Local(new_local(&mut self.body, equation));
             }
             let length = Some(loops[dropped..].iter().map(|(_, count)| count).product());
             self.body.arrays.push(Slot { length, ..Routine::slot(node, variable, "array") });

@@ -211,7 +211,12 @@ impl Phases {
         constants
             .into_iter()
             .for_each(|(variable, field)| settle.write(field, variable, Atom::Variable(variable)));
-        routines.push((Function::Settle, settle));
+        let mut hold = Routine::new(nodes, node);
+        for &(input, field) in held {
+            hold.input(input, "in");
+            hold.write(field, input, Atom::Variable(input));
+        }
+        routines.extend([(Function::Settle, settle), (Function::Hold, hold)]);
         Ok(routines)
     }
 

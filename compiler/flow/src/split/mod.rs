@@ -49,6 +49,7 @@ pub fn split(
         main,
         prelude,
         externals: program.externals.clone(),
+        widths: program.description.widths,
     };
     program.description.faults = program
         .faults
@@ -148,7 +149,7 @@ impl Splitter<'_> {
         let restarts = restarted
             .map(|variable| Task::Do(Action::Restart(variable, ClockId::BASE)))
             .collect_vec();
-        let mut machine = Machine { name: node.name, ..Machine::default() };
+        let mut machine = Machine { name: node.name, span: node.span, ..Machine::default() };
         machine.functions.insert(
             Function::Reset,
             emit::emit(&state.routine(nodes, node, true), &restarts, &instances),
@@ -192,7 +193,7 @@ fn cycle(node: &Node, knot: &Knot) -> Diagnostic {
     const MOST_SHOWN: usize = 20;
     let equations = knot.iter().map(|&variable| &node.equations[variable]);
     let named = equations
-        .filter_map(|equation| Some((equation.span, equation.name?)))
+        .filter_map(|equation| Some((equation.span, equation.variable()?)))
         .sorted()
         .dedup()
         .take(MOST_SHOWN);

@@ -17,13 +17,16 @@ impl State {
     pub fn of(node: &Node) -> State {
         let mut state = State::default();
         for (variable, equation) in &node.equations {
-            let name = match equation.definition {
-                Definition::First { .. } => "first",
-                Definition::Delay { .. } => "delay",
-                Definition::Last { slope: None, .. } => "last",
+            let (kind, kept) = match equation.definition {
+                Definition::First { .. } => ("first", None),
+                Definition::Delay { next, .. } => ("pre", next.variable()),
+                Definition::Last { slope: None, of, .. } => ("last", of.variable()),
                 _ => continue,
             };
-            let field = state.field(node, variable, name);
+            let name = kept
+                .and_then(|kept| node.equations[kept].name)
+                .map_or(kind.to_owned(), |name| format!("{kind}_{name}"));
+            let field = state.field(node, variable, &name);
             state.memories.push((variable, field));
         }
         state

@@ -121,7 +121,7 @@ impl<'a> Lowerer<'a> {
                     (self.length(array.ty)?, self.length(expression.ty)?, self.size(first)?);
                 let (array, last) =
                     (self.expression(array)?, first.saturating_add(i64::from(count) - 1));
-                if let Some(outside) = [first, last]
+                if let Some(outside) = [first, last.min(length.into())]
                     .into_iter()
                     .find(|end| count > 0 && !(0..length.into()).contains(end))
                 {
@@ -134,6 +134,7 @@ impl<'a> Lowerer<'a> {
                 })
             }
             ExprKind::Concatenate(left, right) => {
+                self.check_joined([left.ty, right.ty], expression.ty)?;
                 let (split, count) = (self.length(left.ty)?, self.length(expression.ty)?);
                 let (left, right) = (self.expression(left)?, self.expression(right)?);
                 if split == 0 || split == count {

@@ -1,7 +1,7 @@
 //! An automaton is a choice on a remembered state. Its transitions give the state's next value.
 
 use hemiola_flow::{Atom, Definition};
-use hemiola_model::Shape;
+use hemiola_model::{Shape, Variant};
 use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Automaton, Defined, Escape, Facet, State, Var};
 
@@ -22,14 +22,18 @@ struct Control {
 impl Control {
     fn of(value: &Value) -> Control {
         Control {
-            state: value.member(0),
+            state: value.member(0).member(0),
             fresh: value.member(1),
             arguments: value.members()[2].members().to_vec(),
         }
     }
 
     fn value(&self) -> Value {
-        Value::tuple([self.state.clone(), self.fresh.clone(), Value::tuple(self.arguments.clone())])
+        Value::tuple([
+            Value::tuple([self.state.clone()]),
+            self.fresh.clone(),
+            Value::tuple(self.arguments.clone()),
+        ])
     }
 }
 
@@ -51,10 +55,16 @@ impl<'a> Lowerer<'a> {
                 state.parameters.iter().map(|&parameter| self.shape(self.variable(parameter).ty));
             shapes.push(Shape::Tuple(parameters.collect::<Result<_>>()?));
         }
-        let shape = Shape::Tuple([Shape::Int, Shape::Bool, Shape::Tuple(shapes.into())].into());
+        let enumeration = self.shapes.enumeration(
+            format!("{}_mode", self.frame.name),
+            automaton.states.iter().map(|state| state.name),
+        );
+        // Only the tag: the arguments are kept apart, so that they outlive a change of state.
+        let mode = Shape::Variant(Variant { enumeration, constructors: [].into() });
+        let shape = Shape::Tuple([mode, Shape::Bool, Shape::Tuple(shapes.into())].into());
         let memory = self.variables(&shape, Definition::Void);
         let mut control = Control::of(&memory);
-        self.name(&control.state, "state".into());
+        self.name(&control.state, "mode".into());
         self.name(&control.fresh, "fresh".into());
 
         let start = &automaton.start;
@@ -72,7 +82,7 @@ impl<'a> Lowerer<'a> {
             self.weak(automaton, &control)?
         };
         let initial = Control {
-            state: Value::constant(start.state as i64),
+            state: Value::constant(control.state.tag(start.state)),
             ..Control::of(&Value::zero(&shape))
         };
         self.delay(&memory, &initial.value(), &next);
@@ -194,7 +204,7 @@ impl<'a> Lowerer<'a> {
                     this.regardless(|this| this.transition(automaton, escape, control))
                 })?,
                 None => Control {
-                    state: Value::constant(index as i64),
+                    state: Value::constant(control.state.tag(index)),
                     fresh: Value::constant(false),
                     ..control.clone()
                 },
@@ -221,7 +231,7 @@ impl<'a> Lowerer<'a> {
             arguments[slot(automaton, escape.target.state)] = Value::tuple(given);
         }
         Ok(Control {
-            state: Value::constant(escape.target.state as i64),
+            state: Value::constant(control.state.tag(escape.target.state)),
             fresh: Value::constant(escape.restart),
             arguments,
         })

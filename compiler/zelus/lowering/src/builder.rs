@@ -3,7 +3,7 @@
 use std::mem;
 
 use hemiola_flow::{Atom, Clock, ClockId, Definition, Equation, Node, NodeKind, Var};
-use hemiola_machine::{Constant, Operator, Scalar, fold};
+use hemiola_machine::{Atoms, Constant, Operator, Scalar, fold};
 use hemiola_model::{Cause, Service};
 use hemiola_source::{Span, Symbol};
 use rustc_hash::FxHashMap;
@@ -120,7 +120,10 @@ impl Lowerer<'_> {
     }
 
     pub fn apply(&mut self, operator: Operator, operands: &[Atom]) -> Atom {
-        fold(operator, operands).unwrap_or_else(|| {
+        let widths = self.description.widths;
+        let operands: &Atoms<Var> =
+            &operands.iter().map(|operand| operand.narrow(widths)).collect();
+        fold(widths, operator, operands).unwrap_or_else(|| {
             let scalars: Vec<Scalar> =
                 operands.iter().map(|&operand| self.scalar(operand)).collect();
             self.call_host(

@@ -62,7 +62,9 @@ impl<'a> Lowerer<'a> {
                 Ok(Value::Function(Rc::new(Closure { global: id, types, arguments: Vec::new() })))
             }
             GlobalBody::Defined(definition) => self.global_constant(id, definition, types),
-            GlobalBody::Primitive => Ok(crate::primitives::constant(&global.name)),
+            GlobalBody::Primitive => {
+                Ok(crate::primitives::constant(&global.name, self.description.widths))
+            }
             _ => Err(unsupported(
                 format!("`{}` has a type but no value", global.name),
                 self.build.span,

@@ -30,7 +30,7 @@ impl<'a> Lowerer<'a> {
 
     fn form(&mut self, expression: &'a Expr) -> Result<Value> {
         let event = match &*expression.kind {
-            ExprKind::Literal(literal) => return Ok(self.literal(literal)),
+            ExprKind::Literal(literal) => return self.literal(literal),
             ExprKind::Variable(variable) => return Ok(self.now(*variable)),
             ExprKind::Last(variable) => return Ok(self.last_expression(*variable)),
             ExprKind::Global(global, types) => {

@@ -48,13 +48,13 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
         faults: PrimaryMap::new(),
         externals: PrimaryMap::new(),
         external_ids: FxHashMap::default(),
-        description: Description::default(),
+        description: Description { widths: request.wishes.widths, ..Description::default() },
         text_handles: FxHashMap::default(),
         work: Work::default(),
     };
     let main = lowerer.top(request)?;
     let Lowerer { mut nodes, statics, faults, externals, mut description, shapes, .. } = lowerer;
-    description.boxed = shapes.boxed;
+    (description.boxed, description.enumerations) = (shapes.boxed, shapes.enumerations);
     let prelude = nodes.push(statics.into_prelude());
     Ok(flow::Program { nodes, main, prelude, faults, externals, description })
 }

@@ -16,24 +16,40 @@ use crate::{Lowerer, Result, unsupported};
 type Test = (Atom, Bindings);
 
 impl<'a> Lowerer<'a> {
-    pub fn literal(&mut self, literal: &Literal) -> Value {
-        match literal {
+    pub fn literal(&mut self, literal: &Literal) -> Result<Value> {
+        Ok(match literal {
             Literal::Unit => Value::unit(),
             Literal::Bool(value) => Value::constant(*value),
-            Literal::Int(value) => Value::constant(*value),
-            Literal::Float(value) => Value::constant(*value),
+            Literal::Int(value) => Value::constant(self.fit((*value).into())?),
+            Literal::Float(value) => Value::constant(self.fit((*value).into())?),
             Literal::Char(value) => Value::constant(i64::from(*value)),
             Literal::String(bytes) => {
                 let text = self.text(bytes);
                 self.value(text)
             }
-        }
+        })
+    }
+
+    /// A number that the user wrote may be rounded to the model's widths, but must not overflow them.
+    pub fn fit(&self, number: Constant) -> Result<Constant> {
+        let narrow = number.narrow(self.description.widths);
+        let option = match number.scalar {
+            _ if narrow == number => return Ok(narrow),
+            Scalar::Float if !f64::from_bits(narrow.bits).is_infinite() => return Ok(narrow),
+            scalar => scalar,
+        };
+        Err(unsupported(
+            format!("{number} does not fit in 32 bits"),
+            self.build.span,
+            &format!("use a smaller number, or leave out --{option} 32"),
+        ))
     }
 
     pub fn construct(&mut self, shape: &Shape, tag: usize, arguments: Vec<Value>) -> Result<Value> {
         let mut members = Value::zero(&self.shapes.contents(shape)).members().to_vec();
         self.work.steps += members.len() as u64 / 8;
-        (members[0], members[1 + tag]) = (Value::constant(tag as i64), Value::tuple(arguments));
+        (members[0], members[1 + tag]) =
+            (Value::constant(members[0].tag(tag)), Value::tuple(arguments));
         self.pack(shape, Value::tuple(members))
     }
 
@@ -78,7 +94,7 @@ impl<'a> Lowerer<'a> {
             PatternKind::Any => (always, Vec::new()),
             PatternKind::Variable(variable) => (always, vec![(*variable, value.clone())]),
             PatternKind::Literal(literal) => {
-                let (shape, literal) = (self.shape(pattern.ty)?, self.literal(literal));
+                let (shape, literal) = (self.shape(pattern.ty)?, self.literal(literal)?);
                 (self.compare(Operator::Equal, &shape, value, &literal)?, Vec::new())
             }
             PatternKind::Tuple(patterns) => {
@@ -90,7 +106,8 @@ impl<'a> Lowerer<'a> {
                 let shape = self.shape(pattern.ty)?;
                 let members = self.unpack(&shape, value);
                 let found = self.atom(&members.member(0));
-                let matches = self.apply(Operator::Equal, &[found, Atom::of(*tag as i64)]);
+                let matches =
+                    self.apply(Operator::Equal, &[found, Atom::of(members.member(0).tag(*tag))]);
                 self.test_all(matches, patterns, &members.member(1 + tag))?
             }
             PatternKind::Either(left, right) => {

@@ -3,24 +3,32 @@
 use hemiola_flow::Atom;
 use hemiola_machine::Operator::{self, *};
 use hemiola_machine::{Math as C, Scalar};
-use hemiola_model::{Cause, Service as Host, Shape};
+use hemiola_model::{Cause, Service as Host, Shape, Width, Widths};
 use zelus_typing::tree::Global;
 
 use crate::value::{Closure, Value};
 use crate::{Lowerer, Result};
 
-pub fn constant(name: &str) -> Value {
+pub fn constant(name: &str, Widths { float, int }: Widths) -> Value {
     match name {
-        "max_int" => Value::constant(i64::MAX),
-        "min_int" => Value::constant(i64::MIN),
+        "max_int" => Value::constant(int.pick(i32::MAX.into(), i64::MAX)),
+        "min_int" => Value::constant(int.pick(i32::MIN.into(), i64::MIN)),
         "infinity" => Value::constant(f64::INFINITY),
         "neg_infinity" => Value::constant(f64::NEG_INFINITY),
         "nan" => Value::constant(f64::NAN),
-        "max_float" => Value::constant(f64::MAX),
-        "min_float" => Value::constant(f64::MIN_POSITIVE),
-        "epsilon_float" => Value::constant(f64::EPSILON),
+        "max_float" => Value::constant(largest(float)),
+        "min_float" => Value::constant(least_normal(float)),
+        "epsilon_float" => Value::constant(float.pick(f32::EPSILON.into(), f64::EPSILON)),
         _ => unreachable!("`{name}` is no standard constant"),
     }
+}
+
+fn largest(width: Width) -> f64 {
+    width.pick(f32::MAX.into(), f64::MAX)
+}
+
+fn least_normal(width: Width) -> f64 {
+    width.pick(f32::MIN_POSITIVE.into(), f64::MIN_POSITIVE)
 }
 
 fn operator(name: &str) -> Option<Operator> {
@@ -118,7 +126,7 @@ impl Lowerer<'_> {
             }
             ("classify_float", &[x]) => {
                 let mut members = Value::zero(result).members().to_vec();
-                let class = self.classify(x);
+                let class = self.classify(x, &members[0]);
                 members[0] = self.value(class);
                 return Ok(Value::tuple(members));
             }
@@ -185,7 +193,7 @@ impl Lowerer<'_> {
         let larger = self.pick(a_is_larger, a, b);
         let allowed = self.apply(Multiply, &[tolerance, larger]);
         let (tiny, close) = (
-            self.apply(Less, &[gap, Atom::of(f64::MIN_POSITIVE)]),
+            self.apply(Less, &[gap, Atom::of(least_normal(self.description.widths.float))]),
             self.apply(LessOrEqual, &[gap, allowed]),
         );
         self.or(tiny, close)
@@ -211,19 +219,23 @@ impl Lowerer<'_> {
         [self.apply(Math(C::Scalbln), &[x, shift]), exponent]
     }
 
-    /// The number of a constructor of `fpclass`.
-    fn classify(&mut self, x: Atom) -> Atom {
+    /// The tag of an `fpclass`, like that of `model`.
+    fn classify(&mut self, x: Atom, model: &Value) -> Atom {
+        let width = self.description.widths.float;
         let size = self.apply(Math(C::Fabs), &[x]);
         let (normal, subnormal, zero, infinite, nan) = (0, 1, 2, 3, 4);
         let classes = [
             (f64::INFINITY, infinite),
-            (f64::MAX, normal),
-            (f64::MIN_POSITIVE.next_down(), subnormal),
+            (largest(width), normal),
+            (
+                width.pick(f32::MIN_POSITIVE.next_down().into(), f64::MIN_POSITIVE.next_down()),
+                subnormal,
+            ),
             (0.0, zero),
         ];
-        classes.into_iter().fold(Atom::of(nan), |larger, (largest, class)| {
+        classes.into_iter().fold(Atom::of(model.tag(nan)), |larger, (largest, class)| {
             let fits = self.apply(LessOrEqual, &[size, Atom::of(largest)]);
-            self.pick(fits, Atom::of(class), larger)
+            self.pick(fits, Atom::of(model.tag(class)), larger)
         })
     }
 

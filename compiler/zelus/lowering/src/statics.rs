@@ -104,7 +104,11 @@ impl<'a> Lowerer<'a> {
             }
             Value::Leaf(leaf) => {
                 let variable = self.materialise(leaf);
-                let known = constant_value(&mut self.build.node, Atom::Variable(variable));
+                let known = constant_value(
+                    self.description.widths,
+                    &mut self.build.node,
+                    Atom::Variable(variable),
+                );
                 let Statics { globals, slots, .. } = &mut self.statics;
                 let add = || {
                     globals.push((variable, leaf.dimensions.clone()));
@@ -162,7 +166,7 @@ impl<'a> Shaper<'a> for Lowerer<'a> {
             };
             let known = match value {
                 Some(Value::Leaf(Leaf { source: Source::Atom(atom), .. })) => {
-                    constant_value(&mut self.build.node, atom)
+                    constant_value(self.description.widths, &mut self.build.node, atom)
                 }
                 _ => None,
             };

@@ -50,7 +50,7 @@ impl<'a> Lowerer<'a> {
         definition: &'a Definition,
         request: &mut Request,
     ) -> Outcome<()> {
-        self.frame.finished = request.all_variables.then(Default::default);
+        self.frame.finished = request.wishes.all_variables.then(Default::default);
         let mut parameters = Vec::new();
         for (position, pattern) in definition.parameters.iter().enumerate() {
             let value = match closure.arguments.get(position) {
@@ -119,6 +119,17 @@ impl<'a> Lowerer<'a> {
 
     fn static_value(&mut self, port: &Port, request: &mut Request) -> Outcome<Value> {
         let (words, texts) = (request.static_values)(port).map_err(Refusal::Parameter)?;
+        let fit = |(word, scalar): (Word, Shape)| match scalar {
+            Shape::Int => self.fit(word.cast_signed().into()).map(|number| number.bits),
+            Shape::Float => self.fit(f64::from_bits(word).into()).map(|number| number.bits),
+            _ => Ok(word),
+        };
+        let words: Vec<Word> =
+            words.into_iter().zip(port.shape.scalars()).map(fit).try_collect()?;
+        if port.shape.scalars().iter().all(|scalar| request.wishes.open_scalars.contains(scalar)) {
+            self.description.open_parameters.push((port.clone(), words));
+            return Ok(self.once(|this| Ok(this.input(&port.shape)))?);
+        }
         self.description.parameters.push(port.name.clone());
         let mut words = words.into_iter();
         Ok(self.once(|this| {

@@ -73,6 +73,11 @@ impl Value {
         Value::Leaf(Leaf::new(Source::Atom(Atom::Constant(constant)), constant.scalar, &[]))
     }
 
+    /// The tag of a variant like this one, for another constructor.
+    pub fn tag(&self, constructor: usize) -> Constant {
+        Constant { scalar: self.leaves()[0].scalar, bits: constructor as u64 }
+    }
+
     /// A value of this shape, from each of its scalars' shape and dimensions.
     pub fn of_shape(
         shape: &Shape,
@@ -84,7 +89,8 @@ impl Value {
                 return Value::of_shape(element, &[dimensions, &[*length]].concat(), leaf);
             }
             Shape::Variant(constructors) => {
-                let tag = Value::Leaf(leaf(shape, Scalar::Int, dimensions));
+                let tag =
+                    Value::Leaf(leaf(shape, Scalar::Tag(constructors.enumeration), dimensions));
                 let arguments = constructors.iter().map(|each| {
                     Value::of_shape(&Shape::Tuple(each.arguments.clone()), dimensions, leaf)
                 });
@@ -310,6 +316,20 @@ impl Lowerer<'_> {
     pub fn name(&mut self, value: &Value, name: Symbol) {
         for variable in value.leaves().into_iter().filter_map(Leaf::variable) {
             self.build.node.equations[variable].name.get_or_insert(name);
+        }
+    }
+
+    /// Names each part of the value of a variable of the source.
+    pub fn name_after(&mut self, value: &Value, id: zelus_typing::tree::Var) {
+        let (variable, leaves) = (self.variable(id), value.leaves());
+        let is_named = |leaf: &&Leaf| {
+            leaf.variable().is_none_or(|own| self.build.node.equations[own].name.is_some())
+        };
+        if variable.is_hidden() || leaves.iter().all(is_named) {
+            return;
+        }
+        for (leaf, part) in leaves.into_iter().zip(self.shape_of(id).leaves(&variable.name)) {
+            self.name(&Value::Leaf(leaf.clone()), part.name().into());
         }
     }
 }

@@ -44,6 +44,7 @@ pub struct Binding {
 /// One use of a definition.
 #[derive(Default)]
 pub struct Frame<'a> {
+    pub name: hemiola_source::Symbol,
     definition: Option<&'a Definition>,
     pub types: Substitution,
     pub sizes: FxHashMap<SizeName, Var>,
@@ -64,6 +65,7 @@ impl<'a> Lowerer<'a> {
         let definition = global.definition();
         let variables = definition.iter().flat_map(|definition| &definition.variables);
         let frame = Frame {
+            name: global.name,
             definition,
             types: global.generics.iter().copied().zip(types.iter().cloned()).collect(),
             sizes: variables.filter_map(|(id, variable)| Some((variable.size?, id))).collect(),
@@ -136,10 +138,8 @@ impl<'a> Lowerer<'a> {
         if let Some(total) = self.facet(id, Facet::Sum) {
             self.set(id, Facet::Value, total);
         }
-        let (now, variable) = (self.now(id), self.variable(id));
-        if !variable.is_hidden() {
-            self.name(&now, variable.name);
-        }
+        let now = self.now(id);
+        self.name_after(&now, id);
         if let Some(finished) = self.frame.finished.as_mut().filter(|_| !self.statics.in_prelude) {
             finished.insert(id, (self.build.clock, now.clone()));
         }
@@ -176,8 +176,8 @@ impl<'a> Lowerer<'a> {
     pub fn set(&mut self, variable: Var, facet: Facet, value: Value) {
         let CellId(cell) = self.frame.bindings[variable].facets[facet as usize]
             .expect("a facet that is defined has a cell");
-        if facet == Facet::Value && !self.variable(variable).is_hidden() {
-            self.name(&value, self.variable(variable).name);
+        if facet == Facet::Value {
+            self.name_after(&value, variable);
         }
         match self.frame.cells[cell].value.clone() {
             Some(stand_in) => self.define(&stand_in, &[&value], |atoms| Flow::copy(atoms[0])),
@@ -200,9 +200,7 @@ impl<'a> Lowerer<'a> {
         );
         let value = self.on(clock, |this| this.variables(&this.shape_of(id), Flow::Void));
         self.build.span = outer;
-        if !variable.is_hidden() {
-            self.name(&value, variable.name);
-        }
+        self.name_after(&value, id);
         value
     }
 

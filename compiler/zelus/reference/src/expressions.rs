@@ -186,6 +186,16 @@ impl<'a> Instant<'a> {
                 .filter(|&index| index < length as usize)
                 .ok_or_else(|| this.fail(Stop::of(Cause::Index { length }, index).into(), span))
         };
+        if let ExprKind::Concatenate(a, b) = &*expression.kind
+            && let [a, b, whole] =
+                [a.ty, b.ty, expression.ty].map(|ty| self.dimensions(place, ty)[0])
+            && a + b != whole
+        {
+            return self.fail(
+                Stop::new("runtime", "an array that is joined here has a negative size").into(),
+                span,
+            );
+        }
         let (operands, slice) = match &*expression.kind {
             ExprKind::Element(a, b) | ExprKind::Concatenate(a, b) => {
                 (self.expressions(place, [a, b]), None)

@@ -60,7 +60,7 @@ impl Model for Interpreter<'_> {
         output: &mut [Word],
     ) -> Outcome<()> {
         let phase = match function {
-            Function::Reset | Function::Step | Function::Leap => Phase::Reaction,
+            Function::Reset | Function::Step | Function::Leap | Function::Hold => Phase::Reaction,
             Function::Settle => Phase::Settling,
             _ => Phase::Flow,
         };

@@ -176,7 +176,7 @@ impl<'a> Instant<'a> {
             mem::take(&mut self.shown).into_iter().map(|(id, place, _)| (id, place)).collect();
         top.shown = other_variables(definition, &description.outputs)
             .into_iter()
-            .filter(|id| request.all_variables && places.contains_key(id))
+            .filter(|id| request.wishes.all_variables && places.contains_key(id))
             .collect();
         for id in &top.shown {
             let (variable, (in_branch, loops)) =
@@ -242,7 +242,7 @@ impl<'a> Instant<'a> {
                 self.write_states(rest, false);
                 self.commit();
             }
-            Function::Outputs | Function::Reset | Function::Leap => {}
+            Function::Outputs | Function::Reset | Function::Leap | Function::Hold => {}
         }
     }
 

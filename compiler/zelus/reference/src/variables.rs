@@ -116,8 +116,13 @@ impl<'a> Instant<'a> {
         }
         let starts: &[Facet] =
             if owner.has(Facet::Init) { &[Facet::Init] } else { &[Facet::Start] };
-        let last = self.first_running(variable.span, id, starts, &sources, sources.memory.clone());
         let absent = variable.is_signal.then(|| Value::tagged(ABSENT, []));
+        // Before its first instant, a signal is absent.
+        let before = absent
+            .clone()
+            .filter(|_| sources.memory.is_missing())
+            .unwrap_or(sources.memory.clone());
+        let last = self.first_running(variable.span, id, starts, &sources, before);
         let unwritten = sources.default.clone().or(absent).unwrap_or(last.clone());
         let now = match &variable.combine {
             Some(combine) if variable.has(Facet::Sum) => {

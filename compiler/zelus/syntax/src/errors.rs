@@ -149,6 +149,29 @@ fn slip(
             "`and` joins equations; Booleans are joined by `&&`"
         }
         Token::EqualEqual => "equality is written `=`",
+        _ if text == "!=" => "inequality is written `<>`",
+        Token::Minus | Token::Plus | Token::Star
+            if in_equation(&Token::Forall) && has("do") || has("..") =>
+        {
+            "a bound needs parentheses, as in `0 .. (n - 1)`"
+        }
+        Token::Dot if previous == Some(&Token::RightParen) => {
+            "an element needs parentheses to be taken apart, as in `(m.(i)).(j)`"
+        }
+        _ if text == ";" && has("|") && has("with") => {
+            "an array is made by `forall`, and changed by `[| a with i = e |]`; only --set takes `[|1; 2|]`"
+        }
+        _ if has("|]") && !has("fby") => {
+            "each of the two parts of `[| a | b |]` is a name, or is in parentheses"
+        }
+        _ if text == "inline" && previous == Some(&Token::Let) => {
+            "`inline` is written at the call: `inline f x`"
+        }
+        Token::Minus | Token::MinusDot | Token::Infix(_)
+            if has("on") && matches!(earlier, [.., (_, Token::Up, _), _]) =>
+        {
+            "the argument of `up` needs parentheses, as in `up (x -. 1.0)`"
+        }
         Token::Infix(_)
         | Token::Equal
         | Token::Minus

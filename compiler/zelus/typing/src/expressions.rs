@@ -167,7 +167,7 @@ impl Checker<'_> {
                     .label(path.span(), "this value must be fixed before the run")
                     .label(variable.span, "but this may change at each instant")
                     .note("static are: a function being called, all but the last argument of a definition, periods and sizes")
-                    .help(format!("make `{0}` a global or a static parameter, as in `f {0} x`; streams go in one tuple, `f (a, b)`", variable.name));
+                    .help(format!("make `{0}` a global or a static parameter, as in `f {0} x`; streams go in one tuple, `f (a, b)`; an element is `{0}.(i)`", variable.name));
                 self.report(error);
             }
             return Some((ExprKind::Variable(id), ty));

@@ -8,15 +8,15 @@ mod text;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 
-use hemiola_model::{Description, Service, Shape, Word};
-use rand_core::{RngCore, SeedableRng};
-use rand_pcg::Pcg64;
+use hemiola_model::{Description, RANDOM_STREAM, Service, Shape, Widths, Word};
+use rand_core::RngCore;
+use rand_pcg::Pcg32;
 
 use crate::{Halt, Outcome, Stop};
 pub(crate) use console::Console;
 pub(crate) use heap::Heap;
 pub use text::format_float;
-pub(crate) use text::{parse_float, parse_int};
+pub(crate) use text::{format_narrow, parse_float, parse_int};
 
 pub struct Host {
     pub heap: Heap,
@@ -24,7 +24,13 @@ pub struct Host {
     pub(crate) boxed: Vec<Shape>,
     /// Why the last service failed, until the model has returned.
     pub(crate) failure: Option<Box<Halt>>,
-    random: Pcg64,
+    pub(crate) widths: Widths,
+    random: Pcg32,
+}
+
+/// Embedded code has the same generator.
+fn generator(seed: u64) -> Pcg32 {
+    Pcg32::new(seed, RANDOM_STREAM)
 }
 
 fn failed<T>(message: String) -> Outcome<T> {
@@ -39,7 +45,8 @@ impl Host {
             console: Console::new(),
             boxed,
             failure: None,
-            random: Pcg64::seed_from_u64(seed),
+            widths: description.widths,
+            random: generator(seed),
         }
     }
 
@@ -101,10 +108,12 @@ impl Host {
                 ));
             }
             Service::RandomFloat => {
-                ((self.random.next_u64() >> 11) as f64 / (1u64 << 53) as f64).to_bits()
+                let digits = self.widths.float.pick(f32::MANTISSA_DIGITS, f64::MANTISSA_DIGITS);
+                ((self.random.next_u64() >> (64 - digits)) as f64 / (1u64 << digits) as f64)
+                    .to_bits()
             }
             Service::Seed | Service::SeedFromSystem => {
-                self.random = Pcg64::seed_from_u64(if service == Service::Seed {
+                self.random = generator(if service == Service::Seed {
                     a
                 } else {
                     RandomState::new().hash_one(0)

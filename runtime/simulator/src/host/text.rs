@@ -4,8 +4,17 @@ use std::io::Write;
 
 /// With the fewest digits that read back exactly.
 pub fn format_float(text: &mut Vec<u8>, x: f64) {
+    shortest(text, x);
+}
+
+/// A float of 32 bits needs fewer.
+pub fn format_narrow(text: &mut Vec<u8>, x: f64) {
+    shortest(text, x as f32);
+}
+
+fn shortest(text: &mut Vec<u8>, x: impl zmij::Float) {
     let mut buffer = zmij::Buffer::new();
-    let digits = if x.is_nan() { "nan" } else { buffer.format(x) };
+    let digits = Some(buffer.format(x)).filter(|digits| *digits != "NaN").unwrap_or("nan");
     text.extend_from_slice(digits.strip_suffix(".0").unwrap_or(digits).as_bytes());
 }
 

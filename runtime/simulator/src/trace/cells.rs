@@ -1,5 +1,6 @@
 //! The text of one cell of a CSV file, in both directions.
 
+use encoding_rs::WINDOWS_1252;
 use hemiola_model::{Shape, Word};
 
 use super::columns::Column;
@@ -82,13 +83,22 @@ pub fn read(
         text.strip_prefix(b"'").filter(|rest| looks_like_formula(rest)).unwrap_or(text);
     match (&column.shape, unprotected) {
         (Shape::Text, _) => {
-            record[column.cursor.word()] = host.heap.new_text(|_, bytes| bytes.extend(unprotected))
+            let text = std::str::from_utf8(unprotected).map_or_else(
+                |_| WINDOWS_1252.decode_without_bom_handling(unprotected).0,
+                Into::into,
+            );
+            record[column.cursor.word()] =
+                host.heap.new_text(|_, bytes| bytes.extend(text.as_bytes()))
         }
         (Shape::Char, &[byte]) => record[column.cursor.word()] = byte.into(),
         (Shape::Char, _) => return Err("one character".to_owned()),
         _ => {
             return notation::read(
-                &String::from_utf8_lossy(text),
+                &String::from_utf8_lossy(text).replacen(
+                    '−',
+                    "-",
+                    usize::from(matches!(column.shape, Shape::Int | Shape::Float)),
+                ),
                 host,
                 &column.shape,
                 column.cursor,

@@ -2,10 +2,10 @@
 
 use std::io::Write;
 
-use hemiola_model::{Constructor, Cursor, Shape, Word};
+use hemiola_model::{Constructor, Cursor, Shape, Width, Word};
 use itertools::Itertools;
 
-use crate::host::{parse_float, parse_int};
+use crate::host::{format_narrow, parse_float, parse_int};
 use crate::{Host, format_float};
 
 /// A recursive value is followed this deep, and a list to its end.
@@ -65,6 +65,9 @@ impl Writer<'_> {
     fn value(&mut self, shape: &Shape, cursor: Cursor, record: &[Word]) {
         let word = || record[cursor.word()];
         match shape {
+            Shape::Float if self.host.widths.float == Width::Bits32 => {
+                format_narrow(self.text, f64::from_bits(word()))
+            }
             Shape::Float => format_float(self.text, f64::from_bits(word())),
             Shape::Int => _ = write!(self.text, "{}", word().cast_signed()),
             Shape::Bool => self.put(if word() != 0 { "true" } else { "false" }),
@@ -129,17 +132,17 @@ pub fn read(
 ) -> Result<(), String> {
     let mut reader = Reader { rest: text, host, depth: 0 };
     let is_whole = reader.value(shape, cursor, record).is_some() && reader.rest.trim().is_empty();
-    if is_whole { Ok(()) } else { Err(expected(shape, &host.boxed)) }
+    if is_whole { Ok(()) } else { Err(expected(shape, host)) }
 }
 
-fn expected(shape: &Shape, boxed: &[Shape]) -> String {
+fn expected(shape: &Shape, host: &Host) -> String {
     match shape {
         Shape::Bool => "`true` or `false`".to_owned(),
-        Shape::Int => "an integer".to_owned(),
+        Shape::Int => host.widths.int.pick("an integer of 32 bits", "an integer").to_owned(),
         Shape::Float => "a number".to_owned(),
         Shape::Unit | Shape::Event => "`()`, or nothing".to_owned(),
-        Shape::Signal(value) => expected(value, boxed),
-        Shape::Boxed(index) => expected(&boxed[*index], boxed),
+        Shape::Signal(value) => expected(value, host),
+        Shape::Boxed(index) => expected(&host.boxed[*index], host),
         Shape::Variant(constructors) if is_list(constructors) => "a list, `[a; b]`".to_owned(),
         Shape::Variant(constructors) => {
             let form = |each: &Constructor| {
@@ -221,7 +224,9 @@ impl<'a> Reader<'a> {
     fn value(&mut self, shape: &Shape, cursor: Cursor, record: &mut [Word]) -> Option<()> {
         record[cursor.word()] = match shape {
             Shape::Float => parse_float(self.word())?.to_bits(),
-            Shape::Int => integer(self.word())?.cast_unsigned(),
+            Shape::Int => {
+                integer(self.word()).filter(|&n| self.host.widths.wrap(n) == n)?.cast_unsigned()
+            }
             Shape::Bool => boolean(self.word())?.into(),
             Shape::Event | Shape::Signal(_) if self.take("_").is_some() => 0,
             Shape::Unit => return self.take("()"),

@@ -2,7 +2,7 @@
 
 mod shapes;
 
-use hemiola_model::{Port, Shape, Word};
+use hemiola_model::{Port, Shape, Widths, Word};
 use hemiola_source::Diagnostic;
 use itertools::Itertools;
 
@@ -17,8 +17,17 @@ pub type StaticValues<'a> = &'a mut dyn FnMut(&Port) -> Result<(Vec<Word>, Vec<V
 pub struct Request<'a> {
     pub main: GlobalId,
     pub static_values: StaticValues<'a>,
+    pub wishes: Wishes,
+}
+
+/// What is asked of a model beyond its meaning.
+#[derive(Clone, Copy, Default)]
+pub struct Wishes {
     /// Whether a trace may show every variable of the definition, or only its results.
     pub all_variables: bool,
+    pub widths: Widths,
+    /// A static parameter stays open until the model is reset, if it is made of these scalars alone.
+    pub open_scalars: &'static [Shape],
 }
 
 pub enum Refusal {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use hemiola_model::{Constructor, Shape};
-use hemiola_source::{Class, Diagnostic, Span, limits};
+use hemiola_model::{Constructor, Enumeration, Shape, Variant};
+use hemiola_source::{Class, Diagnostic, Span, Symbol, limits};
 use rustc_hash::FxHashMap;
 
 use crate::types::{Size, Type, TypeBody, TypeId, TypeName, Types};
@@ -19,11 +19,22 @@ pub struct Shapes {
     declared: FxHashMap<(TypeName, Vec<Shape>), Shape>,
     /// The contents of each [`Shape::Boxed`].
     pub boxed: Vec<Shape>,
+    pub enumerations: Vec<Enumeration>,
+    enumeration_indices: FxHashMap<Enumeration, u32>,
     /// The work done so far, in parts of shapes.
     pub parts: u64,
 }
 
 impl Shapes {
+    pub fn enumeration(&mut self, name: String, members: impl Iterator<Item = Symbol>) -> u32 {
+        let enumeration =
+            Enumeration { name, members: members.map(|member| member.to_string()).collect() };
+        *self.enumeration_indices.entry(enumeration).or_insert_with_key(|enumeration| {
+            self.enumerations.push(enumeration.clone());
+            self.enumerations.len() as u32 - 1
+        })
+    }
+
     /// What is inside a value of this shape, if it is boxed.
     pub fn contents(&self, shape: &Shape) -> Shape {
         if let Shape::Boxed(index) = shape { self.boxed[*index].clone() } else { shape.clone() }
@@ -57,6 +68,21 @@ pub trait Shaper<'a> {
             );
         }
         Ok(count as u32)
+    }
+
+    /// An array of a negative size is empty, so the sizes in a concatenation may not add up.
+    fn check_joined(&mut self, parts: [TypeId; 2], whole: TypeId) -> Result<()> {
+        let mut length = |ty| {
+            self.shape(ty).map(|shape| if let Shape::Array(length, _) = shape { length } else { 0 })
+        };
+        if length(parts[0])? + length(parts[1])? == length(whole)? {
+            return Ok(());
+        }
+        let error =
+            Diagnostic::new(Class::TYPE, "an array that is joined here has a negative size");
+        Err(Box::new(
+            error.at(self.place()).help("an empty array has the size 0, as `a{1 .. 0}` has"),
+        ))
     }
 }
 
@@ -159,13 +185,20 @@ fn declared<'a>(
             Shape::Record(fields.collect::<Result<_>>()?)
         }
         TypeBody::Variant(constructors) => {
+            let enumeration = engine.shapes().enumeration(
+                declaration.name.to_string(),
+                constructors.iter().map(|(name, _)| *name),
+            );
             let constructors = constructors.iter().map(|(name, arguments)| {
                 Ok(Constructor {
                     name: name.to_string(),
                     arguments: shapes(engine, arguments, Some(&parameters))?.into(),
                 })
             });
-            Shape::Variant(constructors.collect::<Result<_>>()?)
+            Shape::Variant(Variant {
+                enumeration,
+                constructors: constructors.collect::<Result<_>>()?,
+            })
         }
         TypeBody::Abstract | TypeBody::Abbreviation(_) => {
             let error = Diagnostic::new(

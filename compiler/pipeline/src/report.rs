@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, Write};
 
 use hemiola_simulator::{Halt, complain};
-use hemiola_source::{Class, Diagnostic, Sources, Span};
+use hemiola_source::{Class, Diagnostic, Sources, Span, limits};
 
 /// Past this many diagnostics, the rest are only counted.
 const MOST_SHOWN: usize = 100;
@@ -80,6 +80,23 @@ impl Reporter {
             }
         }
     }
+}
+
+/// Does some of the compiler's work on a stack for passes that recurse as deep as the limits allow.
+/// A failure is shown, and becomes an exit status.
+pub fn reported<T: Send>(work: impl FnOnce(&mut Reporter) -> Outcome<T> + Send) -> Result<T, u8> {
+    let work = || {
+        let mut reporter = Reporter::default();
+        work(&mut reporter).map_err(|failure| reporter.fail(failure))
+    };
+    std::thread::scope(|scope| {
+        match std::thread::Builder::new().stack_size(limits::STACK_BYTES).spawn_scoped(scope, work)
+        {
+            Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            Err(error) => Err(Reporter::default()
+                .fail(usage(format!("cannot reserve the compiler's stack: {error}")))),
+        }
+    })
 }
 
 pub fn print(text: impl std::fmt::Display) -> Outcome<()> {

@@ -3,14 +3,16 @@
 use std::path::Path;
 
 use hemiola_flow::analysis::Cascades;
+use hemiola_machine::Slot;
+use hemiola_model::{Description, Shape};
 use hemiola_simulator::{Halt, Setting, parameter_value};
-use hemiola_source::{Class, Diagnostic, closest};
+use hemiola_source::{Class, Diagnostic, Sources, closest};
 use itertools::Itertools;
 use zelus_analysis::Analysis;
-use zelus_typing::interface::{Refusal, Request};
+use zelus_typing::interface::{Refusal, Request, Wishes};
 use zelus_typing::tree::{GlobalId, Program};
 
-use crate::arguments::{Search, Top};
+use crate::arguments::{Fixed, Search, Top};
 use crate::files;
 use crate::report::{Failure, Outcome, Reporter, usage};
 
@@ -35,16 +37,55 @@ pub struct Compiled {
     pub machine: hemiola_machine::Program,
 }
 
-/// Takes the settings that give static parameters. With `all_variables`, a trace may show any variable.
+impl Compiled {
+    pub fn model(self, name: String, sources: &Sources) -> hemiola_embedded::Model<'_> {
+        hemiola_embedded::Model {
+            name,
+            program: self.machine,
+            description: self.flow.description,
+            sources,
+        }
+    }
+}
+
+/// What a model is compiled for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// Native code. With `all_variables`, a trace may show any variable.
+    Speed { all_variables: bool },
+    /// Code for people to read, in which each node stays a function.
+    Reading,
+    /// As `Reading`, and static parameters stay open where the model allows.
+    Exchange,
+}
+
+/// The scalars of open parameters. A size cannot be open, and only floats are never sizes.
+const OPEN_SCALARS: [&[Shape]; 2] = [&[Shape::Float, Shape::Int, Shape::Bool], &[Shape::Float]];
+
+/// Takes the settings that give static parameters.
 pub fn compile(
     top: &Top,
     settings: &mut Vec<Setting>,
-    all_variables: bool,
+    purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
     let (program, main) = accept(top, reporter)?;
-    let mut flow =
-        request(main, settings, all_variables, |request| zelus_lowering::lower(&program, request))?;
+    let wishes = Wishes {
+        all_variables: purpose == Purpose::Speed { all_variables: true },
+        widths: top.widths(),
+        open_scalars: &[],
+    };
+    let lower = |open_scalars| {
+        let (mut left, wishes) = (settings.clone(), Wishes { open_scalars, ..wishes });
+        request(main, &mut left, wishes, |request| zelus_lowering::lower(&program, request))
+            .map(|flow| (flow, left))
+    };
+    let open = OPEN_SCALARS
+        .into_iter()
+        .filter(|_| purpose == Purpose::Exchange)
+        .find_map(|scalars| lower(scalars).ok());
+    let (mut flow, left) = open.map_or_else(|| lower(&[]), Ok)?;
+    *settings = left;
 
     let mut faults = Vec::new();
     let mut verified = |pass: &str, verify: &dyn Fn() -> Result<(), String>| {
@@ -60,14 +101,47 @@ pub fn compile(
     hemiola_flow::normalise(&mut flow, &mut inspect)?;
     reporter.show(&Cascades::of(&flow).warnings());
     let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut inspect)?;
-    verified("split", &|| hemiola_machine::verify(&machine));
-    hemiola_machine::optimise(&mut machine, &mut |pass, program| {
-        verified(pass, &|| hemiola_machine::verify(program))
-    });
+    let mut inspect = |pass, program: &_| verified(pass, &|| hemiola_machine::verify(program));
+    inspect("split", &machine);
+    hemiola_machine::tidy(&mut machine, &mut inspect);
+    if matches!(purpose, Purpose::Speed { .. }) {
+        hemiola_machine::optimise(&mut machine, &mut inspect);
+    }
+    faults.extend(records_differ(&machine, &flow.description));
     faults
         .into_iter()
         .next()
         .map_or(Ok(Compiled { flow, machine }), |fault| Err(Failure::Internal(fault)))
+}
+
+/// Native code would write past a record that is shorter than it thinks, so this is always checked.
+fn records_differ(program: &hemiola_machine::Program, description: &Description) -> Option<String> {
+    let words = |slots: &[Slot]| slots.iter().map(|slot| slot.words() as usize).sum();
+    let mut functions = program.machines[program.main].functions.iter();
+    let (function, _) = functions.find(|(function, body)| {
+        description.records(**function) != (words(&body.inputs), words(&body.outputs))
+    })?;
+    Some(format!("the records of {function:?} differ from their description"))
+}
+
+/// Compiles a model whose inputs are given later, so that every setting must be a static parameter.
+pub fn compile_fixed(
+    Fixed { top, set }: &Fixed,
+    purpose: Purpose,
+    reporter: &mut Reporter,
+) -> Outcome<Compiled> {
+    let mut left = set.clone();
+    let compiled = compile(top, &mut left, purpose, reporter)?;
+    match left.first() {
+        Some(setting) => {
+            let top = &compiled.flow.description.name;
+            Err(usage(format!(
+                "--set {}: `{top}` has no such static parameter; inputs are given when the model is run",
+                setting.name
+            )))
+        }
+        None => Ok(compiled),
+    }
 }
 
 /// A program that passes its checks, and its top definition.
@@ -118,7 +192,7 @@ fn choose(program: &Program, top: &Top) -> Outcome<GlobalId> {
 pub fn request<T>(
     main: GlobalId,
     settings: &mut Vec<Setting>,
-    all_variables: bool,
+    wishes: Wishes,
     engine: impl FnOnce(Request) -> Result<T, Refusal>,
 ) -> Outcome<T> {
     let mut static_values = |port: &_| {
@@ -127,7 +201,7 @@ pub fn request<T>(
             other => other.to_string(),
         })
     };
-    engine(Request { main, static_values: &mut static_values, all_variables }).map_err(|refusal| {
+    engine(Request { main, static_values: &mut static_values, wishes }).map_err(|refusal| {
         match refusal {
             Refusal::Program(diagnostic) => Failure::Program(diagnostic),
             Refusal::Parameter(message) => usage(message),

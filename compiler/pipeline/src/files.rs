@@ -27,7 +27,10 @@ fn read(path: &Path) -> io::Result<Result<SourceFile, Diagnostic>> {
 pub fn open(path: &Path, search: &Search) -> Outcome<(SourceFile, Folders)> {
     let file =
         read(path).map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
-    if !path.extension().is_some_and(|extension| extension == "zls" || extension == "zli") {
+    if !path
+        .extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("zls") || extension == "zli")
+    {
         return Err(usage(format!(
             "`{}` is in no known language: a Zélus program ends in .zls, and an interface in .zli",
             path.display()

@@ -1,0 +1,218 @@
+//! Refuses what a target cannot do, and rewrites Machine into what both printers say well.
+
+use std::mem;
+
+use cranelift_entity::EntitySet;
+use hemiola_machine::*;
+use hemiola_model::{Function, Service, Shape};
+use hemiola_source::{Class, Diagnostic, Span};
+
+use crate::Model;
+
+/// What there is beside the generated code.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Host {
+    Nothing,
+    /// A console, and a heap of strings.
+    Driver,
+    Fmu,
+}
+
+/// Whether generated code has this service in itself.
+pub fn is_generator(service: Service) -> bool {
+    matches!(service, Service::RandomInt | Service::RandomFloat | Service::Seed)
+}
+
+pub fn has_result(service: Service) -> bool {
+    !matches!(service, Service::Print | Service::PrintError | Service::Exit | Service::Seed)
+}
+
+pub fn check(Model { program, description, .. }: &Model, host: Host) -> Result<(), Diagnostic> {
+    use Service::*;
+    let refuse = |span: Span, needed: &str, help: &str| {
+        let place = if host == Host::Fmu { "an FMU" } else { "embedded code" };
+        Err(Diagnostic::new(
+            Class::UNSUPPORTED,
+            format!("this needs {needed}, which {place} does not have"),
+        )
+        .at(span)
+        .help(help))
+    };
+    let mut services = Vec::new();
+    for id in program.used() {
+        for body in program.machines[id].functions.values() {
+            walk(&body.statements, &mut |statement| {
+                if let Statement::Compute {
+                    target, operator: Operator::Service(service, _), ..
+                } = statement
+                {
+                    services
+                        .push((body.spans[*target].unwrap_or(program.machines[id].span), *service));
+                }
+            });
+        }
+    }
+    let top = program.machines[program.main].span;
+    let has_port = |wanted: fn(&Shape) -> bool| {
+        description
+            .inputs
+            .iter()
+            .chain(&description.outputs)
+            .flat_map(|port| port.shape.leaves(""))
+            .any(|leaf| wanted(&leaf.shape))
+    };
+    let boxed = services
+        .iter()
+        .find(|(_, service)| matches!(service, Pair | First | Second | CompareBoxed | OrderBoxed));
+    if let Some(span) = boxed
+        .map(|(span, _)| *span)
+        .or(has_port(|shape| matches!(shape, Shape::Boxed(_))).then_some(top))
+    {
+        return refuse(
+            span,
+            "a heap for a list or a recursive type",
+            "use an array of a fixed size",
+        );
+    }
+    let help = |remedy: &str| {
+        remedy.to_owned() + if host == Host::Fmu { "" } else { "; on a host, --driver supplies it" }
+    };
+    services.retain(|(_, service)| !is_generator(*service));
+    match services.iter().min_by_key(|(span, service)| (!service.has_effect(), *span)) {
+        _ if host == Host::Driver => Ok(()),
+        Some((span, SeedFromSystem)) => {
+            refuse(*span, "an operating system", &help("use `Random.initialise`"))
+        }
+        Some((span, service)) if service.has_effect() => refuse(
+            *span,
+            "a console",
+            &help("return the value, or call a function of a .zli interface"),
+        ),
+        Some((span, _)) => refuse(*span, "a heap for strings", &help("use an enumeration")),
+        None if has_port(|shape| *shape == Shape::Text) => refuse(
+            top,
+            "a heap for the strings that it takes or gives",
+            &help("use an enumeration"),
+        ),
+        None => Ok(()),
+    }
+}
+
+/// Gives the machines that have a state.
+pub fn prepare(Model { program, description, .. }: &mut Model) -> EntitySet<MachineId> {
+    let mut stateful = EntitySet::new();
+    for id in program.used() {
+        let machine = &mut program.machines[id];
+        if !machine.fields.is_empty()
+            || machine.instances.values().any(|instance| stateful.contains(instance.machine))
+        {
+            stateful.insert(id);
+        }
+        for (&function, body) in &mut machine.functions {
+            // Only the simulator's log of events asks which timers have ticked.
+            if let Some(hybrid) = description
+                .hybrid
+                .as_ref()
+                .filter(|_| (id, function) == (program.main, Function::Step))
+            {
+                body.outputs.truncate(body.outputs.len() - hybrid.timers.0.len());
+            }
+            let statements = mem::take(&mut body.statements);
+            let is_idle = |call: &Call| {
+                call.function == Function::Reset
+                    && !stateful.contains(machine.instances[call.instance].machine)
+            };
+            body.statements = Rewriter { body, is_idle: &is_idle }.block(statements);
+        }
+    }
+    tidy(program, &mut |_, _| ());
+    stateful
+}
+
+struct Rewriter<'a> {
+    body: &'a mut Body,
+    is_idle: &'a dyn Fn(&Call) -> bool,
+}
+
+impl Rewriter<'_> {
+    fn block(&mut self, statements: Vec<Statement>) -> Vec<Statement> {
+        let mut block = Vec::new();
+        for mut statement in statements {
+            statement
+                .blocks_mut()
+                .into_iter()
+                .for_each(|inner| *inner = self.block(mem::take(inner)));
+            match statement {
+                Statement::Call(call) if (self.is_idle)(&call) => {}
+                Statement::Store { place: Place { memory: Memory::Output(at), .. }, .. }
+                    if at >= self.body.outputs.len() => {}
+                Statement::Compute { target, operator, operands } => {
+                    let (operator, operands) =
+                        self.operation(&mut block, target, operator, &operands);
+                    block.push(Statement::Compute { target, operator, operands: operands.into() });
+                }
+                other => block.push(other),
+            }
+        }
+        block
+    }
+
+    /// What computes `target`, after what this adds to the block.
+    fn operation(
+        &mut self,
+        block: &mut Vec<Statement>,
+        target: Local,
+        operator: Operator,
+        operands: &[Operand],
+    ) -> (Operator, Vec<Operand>) {
+        use Operator::*;
+        use hemiola_model::Service::{RandomInt, Seed, SeedFromSystem};
+        let scalar = operands.first().map_or(Scalar::Bool, |&operand| self.body.scalar(operand));
+        let mut compute = |operator, operands: &[Operand], scalar| {
+            let local = self.body.locals.push((None, scalar));
+            self.body.spans[local] = self.body.spans[target];
+            block.push(Statement::Compute { target: local, operator, operands: operands.into() });
+            Operand::Variable(local)
+        };
+        let is_first_tag = |operand: Operand| {
+            matches!(operand.constant(), Some(Constant { scalar: Scalar::Tag(_), bits: 0 }))
+        };
+        match (operator, operands) {
+            // C compilers warn of comparisons that the types decide.
+            (Equal | Less | LessOrEqual, &[a, b]) if a == b && scalar != Scalar::Float => {
+                (Copy, vec![Atom::of(operator != Less)])
+            }
+            (Less, &[_, tag]) | (LessOrEqual, &[tag, _]) if is_first_tag(tag) => {
+                (Copy, vec![Atom::of(operator != Less)])
+            }
+            (Less | LessOrEqual, &[a, b]) if scalar == Scalar::Bool => {
+                (if operator == Less { And } else { Or }, vec![compute(Not, &[a], scalar), b])
+            }
+            (Equal, &[a, no] | &[no, a]) if no == Atom::of(false) => (Not, vec![a]),
+            (Select, &[condition, a, no]) if no == Atom::of(false) => (And, vec![condition, a]),
+            (Select, &[condition, yes, b]) if yes == Atom::of(true) => (Or, vec![condition, b]),
+            (Select, &[condition, no, b]) if no == Atom::of(false) => {
+                (And, vec![compute(Not, &[condition], scalar), b])
+            }
+            (Select, &[condition, a, yes]) if yes == Atom::of(true) => {
+                (Or, vec![compute(Not, &[condition], scalar), a])
+            }
+            // From here on a check gives no value.
+            (Check(_), &[passes, value]) => {
+                compute(operator, &[passes, Atom::of(true)], Scalar::Bool);
+                (Copy, vec![value])
+            }
+            (Service(RandomInt, Some(fault)), &[bound]) => {
+                let ends = [[Atom::of(0), bound], [bound, Atom::of(1 << 30)]]
+                    .map(|pair| compute(Less, &pair, Scalar::Bool));
+                let passes = compute(And, &ends, Scalar::Bool);
+                compute(Check(fault), &[passes, Atom::of(true)], Scalar::Bool);
+                (operator, vec![bound])
+            }
+            (Service(SeedFromSystem, fault), _) => {
+                (Service(Seed, fault), vec![compute(operator, &[], Scalar::Int)])
+            }
+            _ => (operator, operands.to_vec()),
+        }
+    }
+}

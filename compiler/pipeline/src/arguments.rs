@@ -1,0 +1,56 @@
+//! Which model to compile, as the command line gives it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use hemiola_model::{Width, Widths};
+use hemiola_simulator::Setting;
+
+#[derive(Args, Clone, Default)]
+pub struct Search {
+    /// Adds a folder of modules; the file's own folder is always searched
+    #[arg(short = 'I', value_name = "DIR")]
+    pub folders: Vec<PathBuf>,
+}
+
+/// Which model to compile.
+#[derive(Args, Clone, Default)]
+pub struct Top {
+    /// A Zélus program, .zls
+    pub file: PathBuf,
+    /// The top definition [default: `main`, else the last in the file]
+    #[arg(long, value_name = "NAME")]
+    pub main: Option<String>,
+    #[command(flatten)]
+    pub search: Search,
+    /// The bits of a float
+    #[arg(long, value_name = "32|64", default_value = "64")]
+    pub float: Width,
+    /// The bits of an int
+    #[arg(long, value_name = "32|64", default_value = "64")]
+    pub int: Width,
+    /// Checks the compiler's own forms after every pass
+    #[arg(long)]
+    pub verify: bool,
+}
+
+/// A model with its static parameters.
+#[derive(Args, Clone, Default)]
+pub struct Fixed {
+    #[command(flatten)]
+    pub top: Top,
+    /// Gives a static parameter; may repeat
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<Setting>,
+}
+
+impl Top {
+    pub fn widths(&self) -> Widths {
+        Widths { float: self.float, int: self.int }
+    }
+
+    /// The name of the file, without its folder and its extension.
+    pub fn stem(&self) -> String {
+        self.file.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    }
+}

@@ -1,0 +1,20 @@
+//! From a source file to Machine, for the `hemiola` command and for build scripts.
+//!
+//! A build script compiles a model to a Rust module:
+//!
+//! ```no_run
+//! hemiola_pipeline::Module::new("src/pilot.zls").main("hold").float32().write().unwrap();
+//! ```
+//!
+//! The crate then has `include!(concat!(env!("OUT_DIR"), "/pilot.rs"));`.
+
+mod arguments;
+mod files;
+mod module;
+mod passes;
+mod report;
+
+pub use arguments::{Fixed, Search, Top};
+pub use module::{Module, Refused};
+pub use passes::{Compiled, Purpose, accept, analyse, compile, compile_fixed, request};
+pub use report::{Failure, Outcome, Reporter, print, reported, usage};
