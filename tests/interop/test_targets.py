@@ -13,14 +13,20 @@ ARM = ["arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-s
 def test_the_controller_runs_on_a_cortex_m4(tmp_path):
     printed = run(CRUISE.with_name("run.sh"), tmp_path, env={"HEMIOLA": str(HEMIOLA)})
     assert "400 samples" in printed
-    assert {line.split(",")[1] for line in (tmp_path / "board.csv").read_text().split()} == {"Dark", "Steady", "Flashing"}
+    assert {line.split(",")[1] for line in (tmp_path / "board.csv").read_text().split()} == {
+        "Dark",
+        "Steady",
+        "Flashing",
+    }
 
 
 @pytest.mark.parametrize("file", [CRUISE, LIBRARY], ids=lambda file: file.stem)
 def test_narrow_c_has_no_double_no_heap_and_no_global_state(file, tmp_path):
     hemiola("emit", "c", file, *NARROW, "-o", tmp_path)
     run(*ARM, *STRICT, "-Wdouble-promotion", "-c", f"{file.stem}.c", "-o", "model.o", cwd=tmp_path)
-    symbols = [line.split()[-2:] for line in run("arm-none-eabi-nm", tmp_path / "model.o").splitlines()]
+    symbols = [
+        line.split()[-2:] for line in run("arm-none-eabi-nm", tmp_path / "model.o").splitlines()
+    ]
     assert {kind for kind, _ in symbols} <= set("TtrU")
     allowed = re.compile(r"mem(set|cpy)|[a-z0-9]+f|__aeabi_(ul2f|l2f|llsr|llsl|lmul)")
     assert [name for kind, name in symbols if kind == "U" and not allowed.fullmatch(name)] == []
@@ -28,17 +34,30 @@ def test_narrow_c_has_no_double_no_heap_and_no_global_state(file, tmp_path):
 
 @pytest.mark.parametrize("options", [[], NARROW])
 def test_the_report_gives_the_sizes_on_both_machines(options, tmp_path):
-    sizes = re.findall(r"(\d+) .*\((\w+)\)", hemiola("emit", "c", CRUISE, *options, "--report", "-o", tmp_path))
+    sizes = re.findall(
+        r"(\d+) .*\((\w+)\)", hemiola("emit", "c", CRUISE, *options, "--report", "-o", tmp_path)
+    )
     assert len(sizes) == 5
     checks = "".join(f'_Static_assert(sizeof({name}) == {size}, "");' for size, name in sizes)
     for compiler in [["gcc"], ARM]:
-        run(*compiler, "-fsyntax-only", "-xc", "-", stdin=f'#include "cruise.h"\n{checks}', cwd=tmp_path)
+        run(
+            *compiler,
+            "-fsyntax-only",
+            "-xc",
+            "-",
+            stdin=f'#include "cruise.h"\n{checks}',
+            cwd=tmp_path,
+        )
 
 
 def test_two_modules_link_and_faults_give_defined_values(tmp_path):
     (tmp_path / "board.zli").write_text("val gain : float -> float\n")
-    (tmp_path / "one.zls").write_text("let node inner x = 12 / x\nlet node main x = (inner x + 1, Board.gain 2.0)\n")
-    (tmp_path / "two.zls").write_text("let node inner ((a : int[2]), i) = a.(i)\nlet node main (a, i) = y where y = inner (a, i)\n")
+    (tmp_path / "one.zls").write_text(
+        "let node inner x = 12 / x\nlet node main x = (inner x + 1, Board.gain 2.0)\n"
+    )
+    (tmp_path / "two.zls").write_text(
+        "let node inner ((a : int[2]), i) = a.(i)\nlet node main (a, i) = y where y = inner (a, i)\n"
+    )
     (tmp_path / "user.c").write_text(
         """#include <assert.h>
         #include "one.h"
@@ -81,7 +100,11 @@ extern "C" fn main() -> i32 {
 
 @pytest.mark.parametrize(
     ("addition", "complaint"),
-    [("", None), ("extern crate alloc;", "no global memory allocator"), ("extern crate std;", "duplicate lang item")],
+    [
+        ("", None),
+        ("extern crate alloc;", "no global memory allocator"),
+        ("extern crate std;", "duplicate lang item"),
+    ],
 )
 def test_rust_links_with_no_allocator_and_no_std(addition, complaint, tmp_path):
     """The two additions show that this test fails if either creeps in."""
@@ -103,8 +126,12 @@ def test_rust_links_with_no_allocator_and_no_std(addition, complaint, tmp_path):
 
 def test_a_build_script_compiles_a_model(tmp_path):
     (tmp_path / "src").mkdir()
-    (tmp_path / "ramp.zls").write_text("let node ramp rate x = y where rec y = 0.0 fby (y +. rate *. x)\n")
-    (tmp_path / "build.rs").write_text('fn main() { hemiola_pipeline::Module::new("ramp.zls").set("rate", 0.5).float32().write().unwrap(); }')
+    (tmp_path / "ramp.zls").write_text(
+        "let node ramp rate x = y where rec y = 0.0 fby (y +. rate *. x)\n"
+    )
+    (tmp_path / "build.rs").write_text(
+        'fn main() { hemiola_pipeline::Module::new("ramp.zls").set("rate", 0.5).float32().write().unwrap(); }'
+    )
     (tmp_path / "src/main.rs").write_text(
         """include!(concat!(env!("OUT_DIR"), "/ramp.rs"));
         fn main() {

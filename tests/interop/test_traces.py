@@ -29,10 +29,21 @@ def cases(folder):
                 continue
             pairs = list(zip(words[::2], words[1::2]))
             # The one case with inputs held by --set calls them x.
-            held = [value.split("=") for name, value in pairs if name == "--set" and value.startswith("x=")]
+            held = [
+                value.split("=")
+                for name, value in pairs
+                if name == "--set" and value.startswith("x=")
+            ]
             given = dict(pairs)
-            fixed = [word for pair in pairs if pair[0] not in ("--steps", "--input") and not pair[1].startswith("x=") for word in pair]
-            stdin = "".join(f"{name}\n" + f"{value}\n" * int(given["--steps"]) for name, value in held)
+            fixed = [
+                word
+                for pair in pairs
+                if pair[0] not in ("--steps", "--input") and not pair[1].startswith("x=")
+                for word in pair
+            ]
+            stdin = "".join(
+                f"{name}\n" + f"{value}\n" * int(given["--steps"]) for name, value in held
+            )
             if "--input" in given:
                 stdin = (path.parent / given["--input"]).read_text(encoding="latin-1")
             model = models.setdefault((file, *fixed), Model(path.parent / file, fixed))
@@ -44,7 +55,9 @@ def random_nodes():
     """Those that pass the checks and need no heap. Every other one has narrow numbers."""
     files = sorted((ROOT / "target/programs").glob("node*.zls"))
     assert len(files) >= 20
-    return [Model(file, NARROW * (at % 2), [(["--steps", "16"], "")]) for at, file in enumerate(files)]
+    return [
+        Model(file, NARROW * (at % 2), [(["--steps", "16"], "")]) for at, file in enumerate(files)
+    ]
 
 
 LIBRARY = ROOT / "tests/cases/embedded/library.zls"
@@ -73,7 +86,10 @@ def test_trace(model, target, libm, tmp_path):
 
 
 HYBRID = [
-    *(ROOT / "examples" / name for name in ["bouncing_ball.zls", "thermostat.zls", "motor_control.zls"]),
+    *(
+        ROOT / "examples" / name
+        for name in ["bouncing_ball.zls", "thermostat.zls", "motor_control.zls"]
+    ),
     *sorted((ROOT / "target/programs").glob("hybrid*.zls")),
 ]
 
@@ -84,12 +100,18 @@ def test_fixed_step(file, libm, tmp_path):
     traces = []
     for target in ["c", "rust"]:
         run(HEMIOLA, "emit", target, file, "--verify", "--driver", "-o", tmp_path / target)
-        driver = build_c(tmp_path / target) if target == "c" else build_rust(tmp_path / target, libm)
-        done = attempt(driver, "--steps", 1025, "--every", 1 / 128, env={"ASAN_OPTIONS": "detect_leaks=0"})
+        driver = (
+            build_c(tmp_path / target) if target == "c" else build_rust(tmp_path / target, libm)
+        )
+        done = attempt(
+            driver, "--steps", 1025, "--every", 1 / 128, env={"ASAN_OPTIONS": "detect_leaks=0"}
+        )
         assert done.returncode in (0, 3), done.stderr
         traces.append(done.stdout)
     assert_same_trace(*traces, 1e-9)
     if file.parent.name == "examples":
-        want = run(HEMIOLA, "run", file, "--rtol", "1e-10", "--at", ",".join(str(t) for t in range(9)))
+        want = run(
+            HEMIOLA, "run", file, "--rtol", "1e-10", "--at", ",".join(str(t) for t in range(9))
+        )
         header, *lines = traces[0].splitlines()
         assert_same_trace("\n".join([header, *lines[::128]]), want, 1e-4)

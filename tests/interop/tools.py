@@ -79,7 +79,15 @@ def build_rust(folder, libm):
     clippy = ["clippy-driver", "--edition=2024", "-Dwarnings", f"-L{libm.parent}"]
     library = folder / f"lib{name}.rlib"
     externs = [f"--extern=libm={libm}"] if "libm =" in manifest else []
-    run(*clippy, *externs, "--crate-type=lib", f"--crate-name={name}", "-o", library, folder / "src/lib.rs")
+    run(
+        *clippy,
+        *externs,
+        "--crate-type=lib",
+        f"--crate-name={name}",
+        "-o",
+        library,
+        folder / "src/lib.rs",
+    )
     assert bool(externs) == ("libm::" in (folder / "src/lib.rs").read_text())
     run(*clippy, f"--extern={name}={library}", "-o", folder / "driver", folder / "src/main.rs")
     return folder / "driver"

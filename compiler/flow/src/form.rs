@@ -77,7 +77,7 @@ pub enum Clock {
 
 #[derive(Clone)]
 pub struct Equation {
-    /// A part of a variable is named as `p.x`.
+    /// A part of a variable is named as `p.x`, and a part of none as `.x`.
     pub name: Option<Symbol>,
     pub scalar: Scalar,
     pub clock: ClockId,
@@ -164,7 +164,7 @@ pub enum Definition {
 impl Equation {
     /// The variable of the source that this is, or is a part of.
     pub fn variable(&self) -> Option<Symbol> {
-        self.name?.split('.').next().map(Symbol::from)
+        self.name?.split('.').next().filter(|name| !name.is_empty()).map(Symbol::from)
     }
 }
 

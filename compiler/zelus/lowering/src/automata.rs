@@ -81,6 +81,8 @@ impl<'a> Lowerer<'a> {
         } else {
             self.weak(automaton, &control)?
         };
+        self.name(&Control::of(&next).state, ".next_mode".into());
+        self.name(&Control::of(&next).fresh, ".next_fresh".into());
         let initial = Control {
             state: Value::constant(control.state.tag(start.state)),
             ..Control::of(&Value::zero(&shape))
