@@ -143,6 +143,14 @@ def test_a_fault_is_an_error_with_its_place(version, tmp_path):
     assert b"model.zls:1: an integer is divided by zero" in messages[0]
 
 
+def test_a_blow_up_is_an_error(version, tmp_path):
+    fmu = emit("let hybrid main () = x where rec der x = x *. x init 1.0", version, tmp_path)
+    messages = []
+    with pytest.raises(FMICallException):
+        simulate(fmu, "CoSimulation", 2, logger=lambda *arguments: messages.append(arguments[-1]))
+    assert b"no step is small enough" in messages[0]
+
+
 def test_the_sources_compile_and_define_the_whole_standard(version, tmp_path):
     zipfile.ZipFile(emit(EXAMPLES / "thermostat.zls", version, tmp_path)).extractall(tmp_path)
     flags = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror", *SANITIZED[:1]]

@@ -80,7 +80,9 @@ fn engines_agree(program: &str, options: &[&str]) -> Result<bool, String> {
         let is_generators =
             ["error[syntax]", "error[type]", "error[kind]", "error[unsupported]", "error[limit]"]
                 .into_iter()
-                .find(|class| errors.contains(class));
+                .find(|class| errors.contains(class))
+                // A reckless program may use an array before anything has given its size.
+                .filter(|_| !errors.contains("the size of this array is not known"));
         return is_generators.map_or(Ok(false), |class| {
             Err(format!("the program is ill formed: {class}\n{errors}"))
         });

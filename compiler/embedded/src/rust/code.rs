@@ -74,11 +74,6 @@ fn tuple(members: Vec<String>) -> String {
     if let [only] = &members[..] { only.clone() } else { format!("({})", members.join(", ")) }
 }
 
-/// The name of a C function.
-pub fn raw(name: &str) -> String {
-    when(Language::Rust.is_reserved(name), "r#") + name
-}
-
 pub fn constant(module: &Module, constant: Constant) -> String {
     let (widths, x, n) =
         (module.widths(), f64::from_bits(constant.bits), constant.bits.cast_signed());
@@ -292,7 +287,7 @@ impl Printer<'_> {
             Service(service, _) => {
                 with(&format!("host::{}", snake_case(&format!("{service:?}"))), None)
             }
-            External(id, _) => with(&raw(&self.module.model.program.externals[id].name), None),
+            External(id, _) => with(&self.module.model.program.externals[id].name, None),
             // An operator does not pass the type of its result down to its operands.
             _ => self.phrase(&operands[0], is_literal(0)).infix(
                 operator,

@@ -232,7 +232,7 @@ fn externals(module: &Module, text: &mut Text) {
             external.parameters.iter().map(|&scalar| format!("_: {}", ty(scalar))).join(", ");
         text.line(format_args!(
             "safe fn {}({parameters}){};",
-            code::raw(&external.name),
+            external.name,
             external.result.map(|result| format!(" -> {}", ty(result))).unwrap_or_default()
         ));
     }

@@ -20,6 +20,9 @@ impl Lowerer<'_> {
         left: &Value,
         right: &Value,
     ) -> Result<Atom> {
+        if let Some(members) = shape.members().filter(|_| operator == Operator::Equal) {
+            return self.equal(shape, &members, [left, right]);
+        }
         let operands = match (&left.leaves()[..], &right.leaves()[..]) {
             ([left], [right]) if left.dimensions.is_empty() && left.scalar != Scalar::Handle => {
                 [self.read(left, &[]), self.read(right, &[])]
@@ -27,6 +30,19 @@ impl Lowerer<'_> {
             _ => [self.order(shape, left, right, false)?, Atom::of(0)],
         };
         Ok(self.apply(operator, &operands))
+    }
+
+    fn equal(&mut self, shape: &Shape, members: &[Shape], values: [&Value; 2]) -> Result<Atom> {
+        // Against a known constructor, only its own arguments matter.
+        let tag = |value: &&Value| self.atom(&value.member(0)).constant();
+        let known = values.iter().filter(|_| matches!(shape, Shape::Variant(_))).find_map(tag);
+        let mut positions = (0..members.len())
+            .filter(|&at| at == 0 || known.is_none_or(|tag| at as u64 == 1 + tag.bits));
+        positions.try_fold(Atom::of(true), |so_far, at| {
+            let [left, right] = values.map(|value| value.member(at));
+            let same = self.compare(Operator::Equal, &members[at], &left, &right)?;
+            Ok(self.and(so_far, same))
+        })
     }
 
     /// -1, 0 or 1. In the total order, NaN is below every float and equal to itself.

@@ -1,5 +1,7 @@
 //! Builds and takes apart constructed values, for expressions, patterns and guards.
 
+use std::num::FpCategory::{Nan, Normal, Subnormal};
+
 use hemiola_flow::Atom;
 use hemiola_machine::{Constant, Operator, Scalar};
 use hemiola_model::{Service, Shape};
@@ -30,18 +32,22 @@ impl<'a> Lowerer<'a> {
         })
     }
 
-    /// A number that the user wrote may be rounded to the model's widths, but must not overflow them.
+    /// A number that the user wrote may be rounded to the model's widths, but must not overflow them or vanish.
     pub fn fit(&self, number: Constant) -> Result<Constant> {
         let narrow = number.narrow(self.description.widths);
         let option = match number.scalar {
             _ if narrow == number => return Ok(narrow),
-            Scalar::Float if !f64::from_bits(narrow.bits).is_infinite() => return Ok(narrow),
+            Scalar::Float
+                if matches!(f64::from_bits(narrow.bits).classify(), Normal | Subnormal | Nan) =>
+            {
+                return Ok(narrow);
+            }
             scalar => scalar,
         };
         Err(unsupported(
             format!("{number} does not fit in 32 bits"),
             self.build.span,
-            &format!("use a smaller number, or leave out --{option} 32"),
+            &format!("use another number, or leave out --{option} 32"),
         ))
     }
 

@@ -45,9 +45,12 @@ pub struct Place<'a> {
     pub continuous: bool,
     /// Inside an operand of `if`, `->`, `&&` or `||`: whether that operand is picked.
     pub picked: Option<Value>,
-    /// In the top definition: whether it is in a branch, and the index and count of each loop around it.
-    pub shown: Option<(bool, Rc<[(u32, u32)]>)>,
+    /// In the top definition: whether it is in a branch, and the loops around it.
+    pub shown: Option<(bool, Iterations)>,
 }
+
+/// The index and the count of each loop.
+type Iterations = Rc<[(u32, u32)]>;
 
 pub struct Scope {
     pub parent: Option<usize>,

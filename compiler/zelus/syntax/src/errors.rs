@@ -141,7 +141,7 @@ fn slip(
             "`on` is a reserved word, so it cannot be a name"
         }
         Token::Last
-            if matches!(&earlier[..], [.., (_, Token::Reset, _), (_, Token::Lower(_), _), _]) =>
+            if matches!(earlier, [.., (_, Token::Reset, _), (_, Token::Lower(_), _), _]) =>
         {
             "a crossing is `up (e)`; for a falling one, write `up (-. e)`"
         }
