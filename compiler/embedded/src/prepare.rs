@@ -100,15 +100,8 @@ pub fn check(Model { program, description, .. }: &Model, host: Host) -> Result<(
 
 /// Gives the machines that have a state.
 pub fn prepare(Model { program, description, .. }: &mut Model) -> EntitySet<MachineId> {
-    let mut stateful = EntitySet::new();
     for id in program.used() {
-        let machine = &mut program.machines[id];
-        if !machine.fields.is_empty()
-            || machine.instances.values().any(|instance| stateful.contains(instance.machine))
-        {
-            stateful.insert(id);
-        }
-        for (&function, body) in &mut machine.functions {
+        for (&function, body) in &mut program.machines[id].functions {
             // Only the simulator's log of events asks which timers have ticked.
             if let Some(hybrid) = description
                 .hybrid
@@ -118,20 +111,53 @@ pub fn prepare(Model { program, description, .. }: &mut Model) -> EntitySet<Mach
                 body.outputs.truncate(body.outputs.len() - hybrid.timers.0.len());
             }
             let statements = mem::take(&mut body.statements);
-            let is_idle = |call: &Call| {
-                call.function == Function::Reset
-                    && !stateful.contains(machine.instances[call.instance].machine)
-            };
-            body.statements = Rewriter { body, is_idle: &is_idle }.block(statements);
+            body.statements = Rewriter { body }.block(statements);
         }
     }
-    tidy(program, &mut |_, _| ());
+    // Dead code may take a state with it, and that makes more code dead.
+    loop {
+        let (before, stateful) = (size(program), drop_empty_resets(program));
+        tidy(program, &mut |_, _| ());
+        if size(program) == before {
+            return stateful;
+        }
+    }
+}
+
+fn size(program: &Program) -> usize {
+    let mut size = 0;
+    for machine in program.machines.values() {
+        size += machine.instances.len();
+        machine.functions.values().for_each(|body| walk(&body.statements, &mut |_| size += 1));
+    }
+    size
+}
+
+/// Gives the machines that have a state.
+fn drop_empty_resets(program: &mut Program) -> EntitySet<MachineId> {
+    let mut stateful = EntitySet::new();
+    for (id, Machine { fields, instances, functions, .. }) in &mut program.machines {
+        if !fields.is_empty()
+            || instances.values().any(|instance| stateful.contains(instance.machine))
+        {
+            stateful.insert(id);
+        }
+        let is_empty = |call: &Call| {
+            call.function == Function::Reset && !stateful.contains(instances[call.instance].machine)
+        };
+        for body in functions.values_mut() {
+            rewrite(&mut body.statements, &mut |statement| {
+                Some(statement).filter(
+                    |statement| !matches!(statement, Statement::Call(call) if is_empty(call)),
+                )
+            });
+        }
+    }
     stateful
 }
 
 struct Rewriter<'a> {
     body: &'a mut Body,
-    is_idle: &'a dyn Fn(&Call) -> bool,
 }
 
 impl Rewriter<'_> {
@@ -143,7 +169,6 @@ impl Rewriter<'_> {
                 .into_iter()
                 .for_each(|inner| *inner = self.block(mem::take(inner)));
             match statement {
-                Statement::Call(call) if (self.is_idle)(&call) => {}
                 Statement::Store { place: Place { memory: Memory::Output(at), .. }, .. }
                     if at >= self.body.outputs.len() => {}
                 Statement::Compute { target, operator, operands } => {

@@ -267,6 +267,17 @@ pub fn walk(statements: &[Statement], visit: &mut impl FnMut(&Statement)) {
     }
 }
 
+/// Replaces or removes every statement, the nested ones before that which holds them.
+pub fn rewrite(
+    block: &mut Vec<Statement>,
+    change: &mut impl FnMut(Statement) -> Option<Statement>,
+) {
+    for mut statement in std::mem::take(block) {
+        statement.blocks_mut().into_iter().for_each(|inner| rewrite(inner, change));
+        block.extend(change(statement));
+    }
+}
+
 impl Body {
     pub fn scalar(&self, operand: Operand) -> Scalar {
         match operand {

@@ -1,11 +1,13 @@
-//! Removes statements whose results nothing reads.
+//! Removes statements whose results nothing reads, and instances that never step.
 
-use cranelift_entity::EntitySet;
+use cranelift_entity::{EntitySet, PrimaryMap};
+use hemiola_model::Function;
 use rustc_hash::FxHashSet;
 
 use crate::*;
 
 pub fn prune(program: &mut Program) {
+    program.machines.values_mut().for_each(drop_idle_instances);
     for body in program.bodies_mut() {
         // Walking backwards finds all but what a loop carries, which takes another round.
         let mut live = Live { grew: true, ..Live::default() };
@@ -13,6 +15,31 @@ pub fn prune(program: &mut Program) {
             live.mark(&body.statements);
         }
         live.sweep(&mut body.statements);
+    }
+}
+
+fn drop_idle_instances(machine: &mut Machine) {
+    let mut stepped = EntitySet::new();
+    for body in machine.functions.values() {
+        walk(&body.statements, &mut |statement| match statement {
+            Statement::Call(call) if call.function != Function::Reset => {
+                _ = stepped.insert(call.instance)
+            }
+            _ => {}
+        });
+    }
+    let all = std::mem::take(&mut machine.instances);
+    let kept: PrimaryMap<InstanceId, Option<InstanceId>> = all
+        .iter()
+        .map(|(id, instance)| stepped.contains(id).then(|| machine.instances.push(*instance)))
+        .collect();
+    for body in machine.functions.values_mut() {
+        rewrite(&mut body.statements, &mut |mut statement| {
+            if let Statement::Call(call) = &mut statement {
+                call.instance = kept[call.instance]?;
+            }
+            Some(statement)
+        });
     }
 }
 

@@ -21,6 +21,7 @@ pub fn simplify(program: &mut Program) {
             locals: &mut body.locals,
             equal: SecondaryMap::new(),
             negated: SecondaryMap::new(),
+            choices: SecondaryMap::new(),
             known: FxHashMap::default(),
             learnt: Vec::new(),
         };
@@ -42,6 +43,8 @@ struct Simplifier<'a> {
     equal: SecondaryMap<Local, Option<Operand>>,
     /// What each local is the negation of.
     negated: SecondaryMap<Local, Option<Operand>>,
+    /// For a local that is either a constant or something else, those two.
+    choices: SecondaryMap<Local, Option<(Constant, Operand)>>,
     /// What the enclosing blocks have computed so far.
     known: FxHashMap<Computation, Local>,
     learnt: Vec<Computation>,
@@ -67,8 +70,14 @@ impl Simplifier<'_> {
                     operator.is_pure() && operands.iter().all(|&operand| self.is_stable(operand));
                 let scalar = self.locals[*target].1;
                 let computation = || Computation::Apply(*operator, operands.clone(), scalar);
-                if *operator == Operator::Not && shareable && self.assignments[*target] == 1 {
-                    self.negated[*target] = Some(operands[0]);
+                match operator {
+                    _ if self.assignments[*target] > 1 => {}
+                    Operator::Not if shareable => self.negated[*target] = Some(operands[0]),
+                    Operator::Select => {
+                        self.choices[*target] =
+                            operands[1].constant().map(|first| (first, operands[2]))
+                    }
+                    _ => {}
                 }
                 match fold(self.widths, *operator, operands).or(self.logic(*operator, operands)) {
                     Some(value) => Some((*target, value)),
@@ -90,6 +99,11 @@ impl Simplifier<'_> {
             }
             Statement::Loop { count: 0, .. } => return,
             other => {
+                if let Statement::Switch { on, cases } = other
+                    && let Some(values) = self.values(*on)
+                {
+                    cases.retain(|(case, _)| values.contains(&u64::from(*case)));
+                }
                 other
                     .blocks_mut()
                     .into_iter()
@@ -104,6 +118,18 @@ impl Simplifier<'_> {
             Some((target, value)) => kept.push(Statement::copy(target, value)),
             None => kept.push(statement),
         }
+    }
+
+    /// All the values that it can have, if it is a chain of choices between constants.
+    fn values(&self, mut operand: Operand) -> Option<FxHashSet<u64>> {
+        let mut values = FxHashSet::default();
+        while let Atom::Variable(local) = operand {
+            let (first, otherwise) = self.choices[local]?;
+            values.insert(first.bits);
+            operand = otherwise;
+        }
+        values.insert(operand.constant()?.bits);
+        Some(values)
     }
 
     /// `not not a` is `a`, and `a or not a` is true, which removes the check of a guarded division.

@@ -160,10 +160,14 @@ impl Verifier<'_> {
 mod tests {
     use super::*;
 
-    /// A program whose one function has an input, an output and a field, all floats.
+    /// A program whose one function has an array of one float as input, and a float as output and as field.
     fn verdict(function: Function, statements: impl Fn(Local) -> Vec<Statement>) -> Verdict {
         let slot = Slot { name: "x".into(), scalar: Scalar::Float, length: None };
-        let mut body = Body { inputs: vec![slot], outputs: vec![slot], ..Body::default() };
+        let mut body = Body {
+            inputs: vec![Slot { length: Some(1), ..slot }],
+            outputs: vec![slot],
+            ..Body::default()
+        };
         body.statements = statements(body.locals.push((None, Scalar::Float)));
         let mut machines = cranelift_entity::PrimaryMap::new();
         let main = machines.push(Machine {
@@ -207,6 +211,15 @@ mod tests {
                     vec![Statement::Load { target, place: past_the_end }]
                 }),
                 "out of range",
+            ),
+            (
+                verdict(Function::Step, |target| {
+                    vec![Statement::Load {
+                        target,
+                        place: Place { memory: Memory::Field(0), ..past_the_end },
+                    }]
+                }),
+                "a scalar is indexed",
             ),
         ] {
             assert!(

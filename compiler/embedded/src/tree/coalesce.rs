@@ -1,7 +1,5 @@
 //! Lets the branches of a choice write where their value is going, instead of to a temporary.
 
-use std::mem;
-
 use cranelift_entity::SecondaryMap;
 use hemiola_machine::*;
 use rustc_hash::FxHashMap;
@@ -29,13 +27,6 @@ pub fn return_results(body: &mut Body, signature: &Signature) -> Vec<Local> {
         other => Some(other),
     });
     results
-}
-
-fn rewrite(block: &mut Vec<Statement>, change: &mut impl FnMut(Statement) -> Option<Statement>) {
-    for mut statement in mem::take(block) {
-        statement.blocks_mut().into_iter().for_each(|inner| rewrite(inner, change));
-        block.extend(change(statement));
-    }
 }
 
 pub fn reads(body: &Body, results: &[Local]) -> SecondaryMap<Local, u32> {
