@@ -61,7 +61,9 @@ pub fn function(
     needs: &Needs,
 ) {
     let (routine, is_top) = (&module.nodes[&id].routines[&function], id == module.main());
-    text.open(head(module, id, function));
+    // The header makes this an ordinary definition. The hint lets a caller's loop keep the state in registers.
+    let is_hot = is_top && function == Function::Step && module.model.description.hybrid.is_none();
+    text.open(when(is_hot, "inline ") + &head(module, id, function));
     for unused in routine
         .signature
         .parameters
