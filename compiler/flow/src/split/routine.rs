@@ -2,6 +2,7 @@
 
 use cranelift_entity::{EntitySet, SecondaryMap};
 use hemiola_machine::{Constant, Memory, Slot};
+use itertools::Itertools;
 use smallvec::SmallVec;
 
 use crate::*;
@@ -185,7 +186,9 @@ impl<'a> Routine<'a> {
             return;
         }
         let definition = &self.node.equations[variable].definition;
-        actions.extend(definition.resets().iter().map(|&clock| Action::Restart(variable, clock)));
+        actions.extend(
+            definition.resets().iter().unique().map(|&clock| Action::Restart(variable, clock)),
+        );
         match definition {
             Definition::Merge(arms) => {
                 actions.extend((0..arms.len()).map(|arm| Action::Arm(variable, arm)))
