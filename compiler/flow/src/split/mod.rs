@@ -2,6 +2,7 @@
 
 mod dependencies;
 mod emit;
+mod feedback;
 mod hybrid;
 mod routine;
 mod schedule;
@@ -172,8 +173,7 @@ impl Splitter<'_> {
                 Err(knots) => knots,
             };
             let knotted: FxHashSet<Var> = knots.iter().flatten().copied().collect();
-            let calls: FxHashSet<Var> =
-                node.calls().map(|(call, _)| call).filter(|call| knotted.contains(call)).collect();
+            let calls = feedback::calls_to_expand(routine.nodes, node, &knotted);
             if !calls.is_empty() {
                 return Err(Obstacle::Calls(calls));
             }
