@@ -135,20 +135,21 @@ def test_a_node_is_sampled_and_calls_c(version, interface, tmp_path):
     assert (last["a[0]"], last["a[1]"]) == (12, 24)
 
 
-def test_a_fault_is_an_error_with_its_place(version, tmp_path):
-    fmu = emit("let node main () = 1 / n where rec n = 2 fby (n - 1)", version, tmp_path)
-    messages = []
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (
+            "let node main () = 1 / n where rec n = 2 fby (n - 1)",
+            b"model.zls:1: an integer is divided by zero",
+        ),
+        ("let hybrid main () = x where rec der x = x *. x init 1.0", b"no step is small enough"),
+    ],
+)
+def test_a_fault_is_an_error_with_its_cause(model, message, version, tmp_path):
+    fmu, messages = emit(model, version, tmp_path), []
     with pytest.raises(FMICallException):
         simulate(fmu, "CoSimulation", 5, logger=lambda *arguments: messages.append(arguments[-1]))
-    assert b"model.zls:1: an integer is divided by zero" in messages[0]
-
-
-def test_a_blow_up_is_an_error(version, tmp_path):
-    fmu = emit("let hybrid main () = x where rec der x = x *. x init 1.0", version, tmp_path)
-    messages = []
-    with pytest.raises(FMICallException):
-        simulate(fmu, "CoSimulation", 2, logger=lambda *arguments: messages.append(arguments[-1]))
-    assert b"no step is small enough" in messages[0]
+    assert message in messages[0]
 
 
 def test_the_sources_compile_and_define_the_whole_standard(version, tmp_path):

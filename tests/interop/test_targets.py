@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from tools import HEMIOLA, NARROW, ROOT, SANITIZED, STRICT, attempt, hemiola, run
+from tools import HEMIOLA, NARROW, ROOT, SANITIZED, STRICT, attempt, build_rust, hemiola, run
 
 CRUISE = ROOT / "examples/firmware/cruise.zls"
 LIBRARY = ROOT / "tests/cases/embedded/library.zls"
@@ -80,6 +80,36 @@ def test_two_modules_link_and_faults_give_defined_values(tmp_path):
         hemiola("emit", "c", f"{name}.zls", "-o", ".", cwd=tmp_path)
     run("gcc", *STRICT, *SANITIZED, "user.c", "one.c", "two.c", "-o", "user", cwd=tmp_path)
     run(tmp_path / "user")
+
+
+@pytest.mark.parametrize(
+    ("main", "trace"),
+    [
+        ("node main () = inner (Board.gain offset)", ["0,27", "1,54"]),
+        (
+            "hybrid main () = y where rec der y = Board.gain 100.0 init offset",
+            ["0,3", "0.01,6"],
+        ),
+    ],
+)
+def test_rust_is_given_its_c_functions_and_has_no_unsafe(main, trace, libm, tmp_path):
+    (tmp_path / "board.zli").write_text("val gain : float -> float\n")
+    (tmp_path / "board.c").write_text("double gain(double x) { return 3.0 * x; }")
+    (tmp_path / "model.zls").write_text(
+        "let offset = Board.gain 1.0\n"
+        f"let node inner x = y where rec y = Board.gain x +. (0.0 fby y)\nlet {main}\n"
+    )
+    run("gcc", "-c", "board.c", cwd=tmp_path)
+    hemiola("emit", "rust", "model.zls", "--driver", "-o", "crate", cwd=tmp_path)
+    assert "#![forbid(unsafe_code)]" in (tmp_path / "crate/src/lib.rs").read_text()
+    driver = build_rust(tmp_path / "crate", libm, f"-Clink-arg={tmp_path}/board.o")
+    assert run(driver, "--steps", 2).split()[1:] == trace
+
+
+def test_only_the_call_that_delays_a_feedback_is_expanded(tmp_path):
+    hemiola("emit", "c", ROOT / "tests/bench/models/controller.zls", "-o", tmp_path)
+    steps = re.findall(r"controller_(\w+)_step\(.*\{", (tmp_path / "controller.c").read_text())
+    assert sorted(steps) == ["low_pass", "main", "pi"]
 
 
 BARE = """#![no_std]

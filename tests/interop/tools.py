@@ -71,7 +71,7 @@ def build_c(folder):
     return folder / "driver"
 
 
-def build_rust(folder, libm):
+def build_rust(folder, libm, *linking):
     """Checks the crate's format, and builds it with clippy as the compiler, which is quick."""
     run("rustfmt", "--check", "--edition=2024", *folder.glob("src/*.rs"))
     manifest = (folder / "Cargo.toml").read_text()
@@ -89,5 +89,6 @@ def build_rust(folder, libm):
         folder / "src/lib.rs",
     )
     assert bool(externs) == ("libm::" in (folder / "src/lib.rs").read_text())
-    run(*clippy, f"--extern={name}={library}", "-o", folder / "driver", folder / "src/main.rs")
+    main = folder / "src/main.rs"
+    run(*clippy, *linking, f"--extern={name}={library}", "-o", folder / "driver", main)
     return folder / "driver"

@@ -10,6 +10,7 @@ mod module;
 mod names;
 mod precedence;
 mod prepare;
+mod printer;
 mod rust;
 mod signature;
 mod support;

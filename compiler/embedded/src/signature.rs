@@ -44,7 +44,7 @@ impl Binding {
 /// The names of a function's parameters and variables.
 pub struct Locals<'a> {
     names: Names,
-    module: &'a Module<'a>,
+    pub module: &'a Module<'a>,
 }
 
 impl<'a> Locals<'a> {

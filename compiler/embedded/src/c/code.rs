@@ -8,6 +8,7 @@ use super::{declaration, service_name, type_name};
 use crate::module::{FAULT, Module, Routine, Type};
 use crate::names::Language;
 use crate::precedence::{Level, Phrase};
+use crate::printer::Print;
 use crate::signature::Parameter;
 use crate::support::Needs;
 use crate::text::{Text, when};
@@ -86,24 +87,7 @@ struct Printer<'a> {
     needs: &'a Needs,
 }
 
-impl Printer<'_> {
-    fn block(&self, statements: &[Statement], text: &mut Text) {
-        statements.iter().for_each(|statement| self.statement(statement, text));
-    }
-
-    fn variable(&self, local: Local) -> &Variable {
-        &self.routine.tree.variables[local]
-    }
-
-    fn declared(&self, local: Local) -> String {
-        let variable = self.variable(local);
-        format!(
-            "{} {}",
-            type_name(self.module, Type::Scalar(variable.scalar.unwrap_or(Scalar::Int))),
-            variable.name
-        )
-    }
-
+impl Print for Printer<'_> {
     fn statement(&self, statement: &Statement, text: &mut Text) {
         match statement {
             Statement::Comment(comment) => text.line(format_args!("/* {comment} */")),
@@ -127,11 +111,7 @@ impl Printer<'_> {
                     .for_each(|&target| text.line(format_args!("{};", self.declared(target))));
                 text.line(format_args!("{};", self.call(call, targets)));
             }
-            Statement::If(condition, yes, no) => {
-                text.open(format_args!("if ({})", self.whole(condition)));
-                self.block(yes, text);
-                self.otherwise(no, text);
-            }
+            Statement::If(condition, yes, no) => self.choice(condition, yes, no, text),
             Statement::Switch { on, cases, is_complete } => {
                 text.open(format_args!("switch ({})", self.whole(on)));
                 for (position, (case, block)) in cases.iter().enumerate() {
@@ -163,17 +143,23 @@ impl Printer<'_> {
         }
     }
 
-    fn otherwise(&self, mut block: &[Statement], text: &mut Text) {
-        while let [Statement::If(condition, yes, no)] = block {
-            text.turn(format_args!("else if ({})", self.whole(condition)));
-            self.block(yes, text);
-            block = no;
-        }
-        if !block.is_empty() {
-            text.turn("else");
-            self.block(block, text);
-        }
-        text.close("}");
+    fn test(&self, condition: &Expr) -> String {
+        format!("if ({})", self.whole(condition))
+    }
+}
+
+impl Printer<'_> {
+    fn variable(&self, local: Local) -> &Variable {
+        &self.routine.tree.variables[local]
+    }
+
+    fn declared(&self, local: Local) -> String {
+        let variable = self.variable(local);
+        format!(
+            "{} {}",
+            type_name(self.module, Type::Scalar(variable.scalar.unwrap_or(Scalar::Int))),
+            variable.name
+        )
     }
 
     fn whole(&self, expression: &Expr) -> String {

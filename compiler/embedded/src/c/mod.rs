@@ -73,6 +73,7 @@ fn type_name<'m>(module: &'m Module, ty: Type) -> &'m str {
         Type::Scalar(scalar) => plain_type(scalar, module.widths()),
         Type::State(id) => &module.nodes[&id].state_type,
         Type::Generator => "uint64_t",
+        Type::Externals => unreachable!("C calls them directly"),
     }
 }
 

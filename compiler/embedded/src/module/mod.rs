@@ -49,6 +49,8 @@ pub enum Type {
     Scalar(Scalar),
     State(MachineId),
     Generator,
+    /// In Rust, the functions of the interfaces.
+    Externals,
 }
 
 #[derive(Clone)]
@@ -65,7 +67,7 @@ pub struct Node {
     /// Its fields, in the order of the machine's, then all else. A function has none.
     pub members: Vec<Member>,
     pub instances: SecondaryMap<InstanceId, Option<usize>>,
-    /// What it uses of the top node's state: the constants, the fault and the generator.
+    /// What it uses of the top node's state: the constants, the fault and so on.
     pub shared: BTreeSet<Root>,
     pub routines: BTreeMap<Function, Routine>,
     pub bytes: u64,
@@ -92,7 +94,7 @@ impl Member {
 /// Names that the printers and their templates give to things of their own.
 const C_GLOBALS: &str = "add subtract multiply negate divide remainder shift_left shift_right shift_right_signed truncate scale random_bits random_seed random_int random_float";
 const C_INTERFACE: &str = "state in out parameters simulation start advance state_count crossing_count timer_count fire react event integrate crosses leg";
-const RUST_GLOBALS: &str = "Default Clone Copy Debug PartialEq Eq PartialOrd Ord Option Simulation STATES CROSSINGS TIMERS divide remainder shift_left shift_right shift_right_signed logb scale random_bits random_seed random_int random_float host libm core std";
+const RUST_GLOBALS: &str = "Default Clone Copy Debug PartialEq Eq PartialOrd Ord Option Externals Simulation STATES CROSSINGS TIMERS divide remainder shift_left shift_right shift_right_signed logb scale random_bits random_seed random_int random_float host libm core std";
 
 /// The rest of `<math.h>`, whose functions an interface may declare only as they are.
 const C_MATH: &str = "acosh asinh atanh cbrt erf erfc exp2 expm1 fdim fma fmax fmin frexp hypot ilogb ldexp lgamma llrint llround log1p log2 lrint lround modf nan nearbyint nextafter remainder remquo rint round scalbn tgamma";

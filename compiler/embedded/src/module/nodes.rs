@@ -3,7 +3,6 @@
 use cranelift_entity::EntitySet;
 
 use super::*;
-use crate::prepare::is_generator;
 use crate::text::when;
 
 impl Module<'_> {
@@ -38,10 +37,8 @@ impl Module<'_> {
                     Statement::Compute { operator: Operator::Check(_), .. } => {
                         _ = shared.insert(Root::Fault)
                     }
-                    Statement::Compute { operator: Operator::Service(service, _), .. }
-                        if is_generator(*service) =>
-                    {
-                        _ = shared.insert(Root::Generator)
+                    Statement::Compute { operator, .. } => {
+                        shared.extend(Root::of(*operator, self.language))
                     }
                     Statement::Call(call) if call.function == Function::Step => {
                         shared.extend(&self.nodes[&machine.instances[call.instance].machine].shared)
@@ -62,6 +59,7 @@ impl Module<'_> {
                     Type::State(program.prelude),
                 ),
                 (shared.contains(&Root::Generator), "generator", Type::Generator),
+                (shared.contains(&Root::Externals), "externals", Type::Externals),
             ];
             own.extend(all.into_iter().filter(|(has, ..)| *has).map(|(_, name, ty)| Member {
                 name: names.claim(name),
@@ -140,6 +138,7 @@ impl Module<'_> {
         let bytes = match ty {
             Type::State(id) => return (self.nodes[&id].bytes, self.nodes[&id].alignment),
             Type::Generator => 8,
+            Type::Externals => return (8 * self.model.program.externals.len() as u64, 8),
             Type::Scalar(Scalar::Bool) => 1,
             Type::Scalar(Scalar::Int) => self.widths().int.pick(4, 8),
             Type::Scalar(Scalar::Float) => self.widths().float.pick(4, 8),

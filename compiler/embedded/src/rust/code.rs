@@ -8,6 +8,7 @@ use super::{repeated, type_name, zero};
 use crate::module::{FAULT, Module, Routine, Type};
 use crate::names::{Language, snake_case};
 use crate::precedence::{Level, Phrase};
+use crate::printer::Print;
 use crate::signature::Parameter;
 use crate::support::Needs;
 use crate::text::{Text, when};
@@ -34,6 +35,7 @@ pub fn function(
                     }
                     Root::Fault => format!("&mut {}", ty(Type::Scalar(FAULT))),
                     Root::Generator => format!("&mut {}", ty(Type::Generator)),
+                    Root::Externals => format!("&{}", ty(Type::Externals)),
                     _ => return "&mut self".to_owned(),
                 },
             ),
@@ -99,20 +101,7 @@ struct Printer<'a> {
     needs: &'a Needs,
 }
 
-impl Printer<'_> {
-    fn block(&self, statements: &[Statement], text: &mut Text) {
-        statements.iter().for_each(|statement| self.statement(statement, text));
-    }
-
-    fn name(&self, local: Local) -> String {
-        let variable = &self.routine.tree.variables[local];
-        when(!variable.is_read, "_") + &variable.name
-    }
-
-    fn ty(&self, scalar: Scalar) -> String {
-        type_name(self.module, Type::Scalar(scalar))
-    }
-
+impl Print for Printer<'_> {
     fn statement(&self, statement: &Statement, text: &mut Text) {
         match statement {
             Statement::Comment(comment) => text.line(format_args!("// {comment}")),
@@ -139,21 +128,7 @@ impl Printer<'_> {
                 tuple(targets.iter().map(|&target| self.name(target)).collect()),
                 self.call(call)
             )),
-            Statement::If(condition, yes, no) => {
-                text.open(format_args!("if {}", self.whole(condition)));
-                self.block(yes, text);
-                let mut rest = &no[..];
-                while let [Statement::If(condition, yes, no)] = rest {
-                    text.turn(format_args!("else if {}", self.whole(condition)));
-                    self.block(yes, text);
-                    rest = no;
-                }
-                if !rest.is_empty() {
-                    text.turn("else");
-                }
-                self.block(rest, text);
-                text.close("}");
-            }
+            Statement::If(condition, yes, no) => self.choice(condition, yes, no, text),
             Statement::Switch { on, cases, is_complete } => {
                 text.open(format_args!("match {}", self.whole(on)));
                 for (case, block) in cases {
@@ -173,6 +148,21 @@ impl Printer<'_> {
                 text.line(tuple(values.iter().map(|value| self.whole(value)).collect()))
             }
         }
+    }
+
+    fn test(&self, condition: &Expr) -> String {
+        format!("if {}", self.whole(condition))
+    }
+}
+
+impl Printer<'_> {
+    fn name(&self, local: Local) -> String {
+        let variable = &self.routine.tree.variables[local];
+        when(!variable.is_read, "_") + &variable.name
+    }
+
+    fn ty(&self, scalar: Scalar) -> String {
+        type_name(self.module, Type::Scalar(scalar))
     }
 
     fn whole(&self, expression: &Expr) -> String {
@@ -287,7 +277,16 @@ impl Printer<'_> {
             Service(service, _) => {
                 with(&format!("host::{}", snake_case(&format!("{service:?}"))), None)
             }
-            External(id, _) => with(&self.module.model.program.externals[id].name, None),
+            External(id, _) => {
+                let name = self.module.model.program.externals[id].name.to_string();
+                with(
+                    &format!(
+                        "({})",
+                        self.place(&Place { root: Root::Externals, name, index: None })
+                    ),
+                    None,
+                )
+            }
             // An operator does not pass the type of its result down to its operands.
             _ => self.phrase(&operands[0], is_literal(0)).infix(
                 operator,
@@ -315,7 +314,7 @@ impl Printer<'_> {
     fn borrow(&self, root: Root) -> String {
         when(
             self.is_top && root.is_shared(),
-            if root == Root::Constants { "&self." } else { "&mut self." },
+            if matches!(root, Root::Constants | Root::Externals) { "&self." } else { "&mut self." },
         ) + root.name(Language::Rust)
     }
 

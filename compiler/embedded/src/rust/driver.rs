@@ -3,7 +3,7 @@
 use hemiola_machine::Scalar;
 use itertools::Itertools;
 
-use super::type_name;
+use super::{external_type, takes_externals, type_name};
 use crate::driver::{columns, counts_empty_rows, words};
 use crate::module::{Member, Module, Type};
 use crate::text::{Text, Values, when};
@@ -41,7 +41,23 @@ pub fn values(module: &Module) -> Values {
         ),
         _ => format!("{word} = output.{place} as u64;"),
     };
+    let externals = || module.model.program.externals.values();
+    let declarations = externals().map(|external| {
+        format!(
+            "        safe fn {}{};\n",
+            external.name,
+            external_type(module, external, |_| "_: ".to_owned())
+        )
+    });
+    let wrappers = externals().map(|external| {
+        let list = (0..external.parameters.len()).map(|at| format!("_x{at}")).join(", ");
+        format!("        {0}: |{list}| {0}({list}),\n", external.name)
+    });
     vec![
+        ("externals_first", when(takes_externals(&module.nodes[&module.main()]), "externals, ")),
+        ("is_renamed", when(!module.name.eq_ignore_ascii_case("model"), true)),
+        ("declarations", declarations.collect()),
+        ("wrappers", wrappers.collect()),
         ("input_columns", table(&description.inputs)),
         ("output_columns", table(&description.outputs)),
         (

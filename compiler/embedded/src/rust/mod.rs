@@ -3,7 +3,7 @@
 mod code;
 mod driver;
 
-use hemiola_machine::{Constant, Scalar};
+use hemiola_machine::{Constant, External, Scalar};
 use hemiola_model::Function;
 use hemiola_source::Diagnostic;
 use itertools::Itertools;
@@ -24,11 +24,7 @@ pub fn rust(model: Model, driver: bool) -> Result<Code, Diagnostic> {
         Module::new(model, Language::Rust, if driver { Host::Driver } else { Host::Nothing })?;
     let (mut values, needs) = (values(&module), Needs::default());
     values.push(("items", items(&module, &needs, &values)));
-    values.extend([
-        ("libm", when(needs.has("libm"), true)),
-        ("is_safe", when(module.model.program.externals.is_empty(), true)),
-        ("driver", when(driver, true)),
-    ]);
+    values.extend([("libm", when(needs.has("libm"), true)), ("driver", when(driver, true))]);
     values.extend(driver::values(&module));
     let templates = [
         (true, "Cargo.toml", include_str!("Cargo.toml.in")),
@@ -75,6 +71,11 @@ fn values(module: &Module) -> Values {
         ("out_parameter", when(has_out, format_args!(", output: &mut {top}Out"))),
         ("in", when(has_in, ", input")),
         ("out", when(has_out, ", output")),
+        ("externals", when(takes_externals(&module.nodes[&module.main()]), "externals")),
+        (
+            "externals_parameter",
+            when(takes_externals(&module.nodes[&module.main()]), "externals: Externals, "),
+        ),
         ("in_first", when(has_in, "input, ")),
         (
             "ports",
@@ -93,6 +94,7 @@ fn type_name(module: &Module, ty: Type) -> String {
         Type::Scalar(Scalar::Tag(at)) => module.enumerations[&at].name.clone(),
         Type::State(id) => module.nodes[&id].state_type.clone(),
         Type::Generator => "u64".to_owned(),
+        Type::Externals => "Externals".to_owned(),
     }
 }
 
@@ -106,12 +108,17 @@ fn zero(module: &Module, member: &Member) -> String {
         Type::Scalar(scalar) => code::constant(module, Constant::zero(scalar)),
         Type::State(id) => format!("{}::new()", module.nodes[&id].state_type),
         Type::Generator => "0".to_owned(),
+        Type::Externals => unreachable!("they are given"),
     };
     repeated(member, element)
 }
 
 fn structure(module: &Module, name: &str, derives: &str, members: &[Member], text: &mut Text) {
-    text.line(format_args!("#[derive(Clone, Copy, Debug, {derives}PartialEq)]"));
+    let is_comparable = members.iter().all(|member| member.ty != Type::Externals);
+    text.line(format_args!(
+        "#[derive(Clone, Copy, Debug{derives}{})]",
+        when(is_comparable, ", PartialEq")
+    ));
     text.open(format_args!("pub struct {name}"));
     members.iter().for_each(|member| {
         text.line(format_args!(
@@ -126,9 +133,12 @@ fn structure(module: &Module, name: &str, derives: &str, members: &[Member], tex
 
 fn zeros(module: &Module, [head, end]: [&str; 2], members: &[Member], text: &mut Text) {
     text.open(head);
-    members
-        .iter()
-        .for_each(|member| text.line(format_args!("{}: {},", member.name, zero(module, member))));
+    for member in members {
+        match member.ty {
+            Type::Externals => text.line(format_args!("{},", member.name)),
+            _ => text.line(format_args!("{}: {},", member.name, zero(module, member))),
+        }
+    }
     text.close(end);
 }
 
@@ -159,6 +169,7 @@ fn items(module: &Module, needs: &Needs, values: &Values) -> String {
         }
         text.close("}");
     }
+    externals(module, &mut text);
     for (suffix, members) in [("In", &module.inputs), ("Out", &module.outputs)]
         .into_iter()
         .filter(|(_, members)| !members.is_empty())
@@ -168,7 +179,7 @@ fn items(module: &Module, needs: &Needs, values: &Values) -> String {
             members.iter().all(|member| member.length <= Some(LONGEST_DEFAULT)),
         );
         text.gap();
-        structure(module, &name, &when(is_derived, "Default, "), members, &mut text);
+        structure(module, &name, &when(is_derived, ", Default"), members, &mut text);
         if !is_derived {
             default(&name, &mut text, |text| zeros(module, ["Self", "}"], members, text));
         }
@@ -191,6 +202,8 @@ fn items(module: &Module, needs: &Needs, values: &Values) -> String {
         }
         if !node.members.is_empty() {
             text.close("}");
+        }
+        if !node.members.is_empty() && !takes_externals(node) {
             default(&node.state_type, &mut text, |text| text.line("Self::new()"));
         }
     }
@@ -201,7 +214,6 @@ fn items(module: &Module, needs: &Needs, values: &Values) -> String {
     ));
     text.gap();
     text.lines(&fill(&needs.pick(include_str!("support.rs.in")), values));
-    externals(module, &mut text);
     text.text.trim_end().to_owned()
 }
 
@@ -209,7 +221,10 @@ fn items(module: &Module, needs: &Needs, values: &Values) -> String {
 fn start_node(module: &Module, node: &Node, text: &mut Text) {
     structure(module, &node.state_type, "", &node.members, text);
     text.open(format_args!("impl {}", node.state_type));
-    text.open("pub fn new() -> Self");
+    text.open(format_args!(
+        "pub fn new({}) -> Self",
+        when(takes_externals(node), "externals: Externals")
+    ));
     if node.routines.contains_key(&Function::Reset) {
         zeros(module, ["let mut node = Self", "};"], &node.members, text);
         text.lines("node.reset();\nnode");
@@ -219,22 +234,30 @@ fn start_node(module: &Module, node: &Node, text: &mut Text) {
     text.close("}");
 }
 
+fn takes_externals(node: &Node) -> bool {
+    node.members.iter().any(|member| member.ty == Type::Externals)
+}
+
+/// The parameters and the result of a C function, with each parameter as `name` writes it.
+fn external_type(module: &Module, external: &External, name: impl Fn(usize) -> String) -> String {
+    let ty = |scalar: Scalar| type_name(module, Type::Scalar(scalar));
+    let parameters =
+        external.parameters.iter().enumerate().map(|(at, &scalar)| name(at) + &ty(scalar));
+    let result = external.result.map(|result| format!(" -> {}", ty(result)));
+    format!("({}){}", parameters.format(", "), result.unwrap_or_default())
+}
+
 fn externals(module: &Module, text: &mut Text) {
-    if module.model.program.externals.is_empty() {
+    if !takes_externals(&module.nodes[&module.main()]) {
         return;
     }
     text.gap();
-    text.line("// SAFETY: the model's interfaces vouch for these types.");
-    text.open("unsafe extern \"C\"");
+    text.line("/// The functions of the model's interfaces.");
+    text.line("#[derive(Clone, Copy, Debug)]");
+    text.open("pub struct Externals");
     for external in module.model.program.externals.values() {
-        let ty = |scalar: Scalar| type_name(module, Type::Scalar(scalar));
-        let parameters =
-            external.parameters.iter().map(|&scalar| format!("_: {}", ty(scalar))).join(", ");
-        text.line(format_args!(
-            "safe fn {}({parameters}){};",
-            external.name,
-            external.result.map(|result| format!(" -> {}", ty(result))).unwrap_or_default()
-        ));
+        let ty = external_type(module, external, |_| String::new());
+        text.line(format_args!("pub {}: fn{ty},", external.name));
     }
     text.close("}");
 }

@@ -6,7 +6,6 @@ use hemiola_machine::Body;
 use rustc_hash::FxHashMap;
 
 use super::*;
-use crate::prepare::is_generator;
 
 /// The number of a block, and the position of a statement in it.
 type Position = (usize, usize);
@@ -123,9 +122,8 @@ impl Survey<'_, '_> {
             }
             Expr::Place(place) => self.place(place, false),
             Expr::Apply(operator, _, operands) => {
-                if matches!(operator, Operator::Service(service, _) if is_generator(*service)) {
-                    self.tree.used.insert((Root::Generator, String::new()));
-                }
+                let root = Root::of(*operator, self.locals.module.language);
+                self.tree.used.extend(root.map(|root| (root, String::new())));
                 operands.iter().for_each(|operand| self.expression(operand));
             }
             Expr::Compare(_, _, operands) => {

@@ -12,6 +12,7 @@ use rustc_hash::FxHashSet;
 
 use crate::module::{Member, Module};
 use crate::names::Language;
+use crate::prepare::is_generator;
 use crate::signature::{Locals, Parameter, Signature};
 
 #[derive(Default)]
@@ -39,16 +40,17 @@ pub enum Root {
     Input,
     Output,
     Parameters,
-    /// These three are in the top node's state, and the other nodes get them as parameters.
+    /// These four are in the top node's state, and the other nodes get them as parameters.
     Constants,
     Fault,
     Generator,
+    Externals,
     /// Nothing: the place is a parameter or a working array.
     Plain,
 }
 
 impl Root {
-    pub const ALL: [Root; 7] = [
+    pub const ALL: [Root; 8] = [
         Root::State,
         Root::Input,
         Root::Output,
@@ -56,6 +58,7 @@ impl Root {
         Root::Constants,
         Root::Fault,
         Root::Generator,
+        Root::Externals,
     ];
 
     pub fn name(self, language: Language) -> &'static str {
@@ -69,12 +72,22 @@ impl Root {
             (Root::Constants, _) => "constants",
             (Root::Fault, _) => "fault",
             (Root::Generator, _) => "generator",
+            (Root::Externals, _) => "externals",
             (Root::Plain, _) => "",
         }
     }
 
+    /// What an operation uses beside its operands. Safe Rust cannot declare a C function, so it is given them.
+    pub fn of(operator: Operator, language: Language) -> Option<Root> {
+        match operator {
+            Operator::Service(service, _) if is_generator(service) => Some(Root::Generator),
+            Operator::External(..) if language == Language::Rust => Some(Root::Externals),
+            _ => None,
+        }
+    }
+
     pub fn is_shared(self) -> bool {
-        matches!(self, Root::Constants | Root::Fault | Root::Generator)
+        matches!(self, Root::Constants | Root::Fault | Root::Generator | Root::Externals)
     }
 }
 

@@ -95,18 +95,6 @@ impl<'a> Instant<'a> {
         host: &'a mut Host,
         phase: Phase,
     ) -> Instant<'a> {
-        let (
-            suspensions,
-            faults,
-            scopes,
-            cells,
-            groups,
-            agendas,
-            checks,
-            updates,
-            continuous,
-            shown,
-        ) = Default::default();
         Instant {
             program,
             sources,
@@ -114,16 +102,16 @@ impl<'a> Instant<'a> {
             host,
             phase,
             halt: None,
-            suspensions,
-            faults,
-            scopes,
-            cells,
-            groups,
-            agendas,
-            checks,
-            updates,
-            continuous,
-            shown,
+            suspensions: Vec::new(),
+            faults: Vec::new(),
+            scopes: Vec::new(),
+            cells: Vec::new(),
+            groups: Vec::new(),
+            agendas: Vec::new(),
+            checks: Vec::new(),
+            updates: Vec::new(),
+            continuous: Continuous::default(),
+            shown: Vec::new(),
         }
     }
 
