@@ -28,14 +28,33 @@ enum Way {
     AsWritten,
     /// `run` becomes `build`, and a run of the executable.
     Built,
-    /// With `--engine reference`.
-    Interpreted,
+    /// With one more option, unless the case has it.
+    With(&'static str, &'static str),
 }
+
+const INTERPRETED: Way = Way::With("--engine", "reference");
+const SINGLE: Way = Way::With("--partition", "single");
+const CLUSTERS: Way = Way::With("--partition", "clusters");
+const RADAU: Way = Way::With("--solver", "radau");
+const DOPRI5: Way = Way::With("--solver", "dopri5");
+const DOP853: Way = Way::With("--solver", "dop853");
+const TAYLOR: Way = Way::With("--solver", "taylor");
 
 fn ways(folder: &str) -> &'static [Way] {
     match folder {
-        "discrete" | "hybrid" | "language" => &[Way::AsWritten, Way::Built, Way::Interpreted],
-        "cascades" | "events" => &[Way::AsWritten, Way::Interpreted],
+        "discrete" | "language" => &[Way::AsWritten, Way::Built, INTERPRETED],
+        "hybrid" | "beyond" | "signals" | "parts" => &[
+            Way::AsWritten,
+            Way::Built,
+            INTERPRETED,
+            SINGLE,
+            CLUSTERS,
+            RADAU,
+            DOPRI5,
+            DOP853,
+            TAYLOR,
+        ],
+        "cascades" | "events" => &[Way::AsWritten, INTERPRETED, CLUSTERS, RADAU],
         _ => &[Way::AsWritten],
     }
 }
@@ -85,10 +104,13 @@ impl Case {
             .any(|word| ["--set", "--main", "-I", "--link"].contains(&word.as_str()));
         match way {
             Way::AsWritten => true,
-            Way::Interpreted => {
+            Way::With(option, _) => {
                 self.arguments[0] == "run"
                     && self.status != 1
-                    && !self.arguments.iter().any(|word| word == "--link")
+                    && !self
+                        .arguments
+                        .iter()
+                        .any(|word| [option, "--link", "--stats"].contains(&word.as_str()))
             }
             Way::Built => self.arguments[0] == "run" && self.status != 1 && !needs_compiler,
         }
@@ -114,7 +136,9 @@ impl Case {
             output.stderr.extend(built.stderr);
             return Ok(output);
         }
-        arguments.extend((way == Way::Interpreted).then_some("--engine=reference"));
+        if let Way::With(option, value) = way {
+            arguments.extend([option, value]);
+        }
         arguments.extend((arguments[0] != "check").then_some("--verify"));
         Ok(launch(HEMIOLA.as_ref(), &arguments)?)
     }

@@ -1,41 +1,16 @@
 //! What a data file cannot say: files that are written, pipes, signals and the environment.
 
+mod common;
+
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
+use common::{command, finish, folder, hemiola};
 use tempfile::TempDir;
 
 const BALL: &str = include_str!("../examples/bouncing_ball.zls");
 const DOUBLE: &str = "let node main x = y where y = 2 * x";
-
-/// A folder far from the checkout, which holds these files.
-fn folder(files: &[(&str, &str)]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, text)| fs::write(folder.path().join(name), text).unwrap());
-    folder
-}
-
-fn command(folder: &TempDir, program: impl AsRef<Path>, arguments: &str) -> Command {
-    let mut command = Command::new(program.as_ref());
-    command.args(arguments.split(' ')).current_dir(folder).stdin(Stdio::null());
-    command
-}
-
-fn hemiola(folder: &TempDir, arguments: &str) -> Command {
-    command(folder, env!("CARGO_BIN_EXE_hemiola"), arguments)
-}
-
-/// The standard output and error of a command that must end with this status.
-#[track_caller]
-fn finish(command: &mut Command, status: i32) -> (String, String) {
-    let output = command.output().unwrap();
-    let [out, errors] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    assert_eq!(output.status.code(), Some(status), "{errors}");
-    (out, errors)
-}
 
 fn names(folder: &TempDir) -> Vec<String> {
     let mut names: Vec<_> = fs::read_dir(folder)

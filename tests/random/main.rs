@@ -146,13 +146,51 @@ fn export_programs() {
 
 #[test]
 fn hybrid_models_run_alike_on_both_engines() {
-    let options = ["--until", "1.5", "--every", "0.5", "--rtol", "1e-3", "--max-cascade", "20"];
+    let options =
+        "--until 1.5 --every 0.5 --rtol 1e-3 --max-cascade 20 --solver dopri5 --partition single";
+    let options: Vec<&str> = options.split(' ').collect();
     let accepted = search(
         seeds(0..60),
         |choices| programs::program(choices, true),
         |program| engines_agree(program, &options),
     );
     assert!(accepted > 0.4);
+}
+
+/// Whether the checks accept it. If they do, how it is cut up and solved must change no more than rounding.
+fn solvers_agree(program: &str) -> Result<bool, String> {
+    let run = |options: &str| {
+        let options = format!(
+            "run --verify --at 0.2345,0.7654,1.4321 --rtol 1e-10 --atol 1e-12 --max-cascade 20 {options}"
+        );
+        hemiola(program, &options.split(' ').collect::<Vec<_>>())
+    };
+    let plain = run("--partition single --solver dopri5");
+    if !plain.status.success() || text(&plain.stderr).contains("warning[init]") {
+        return Ok(false);
+    }
+    let same_cell = |(a, b): (&str, &str)| match (a.parse::<f64>(), b.parse::<f64>()) {
+        (Ok(x), Ok(y)) if x.is_finite() => (x - y).abs() <= 1e-6 * x.abs().max(1.0),
+        _ => a == b,
+    };
+    for options in
+        ["--partition independent --solver taylor", "--partition clusters --solver radau"]
+    {
+        let other = run(options);
+        let (theirs, ours) = (text(&plain.stdout), text(&other.stdout));
+        let separators = [',', '\n', '(', ')'];
+        if !other.status.success()
+            || !theirs.split(separators).zip(ours.split(separators)).all(same_cell)
+        {
+            return Err(format!("{options} differs\n{theirs}{ours}{}", text(&other.stderr)));
+        }
+    }
+    Ok(true)
+}
+
+#[test]
+fn hybrid_models_run_alike_however_they_are_solved() {
+    assert!(search(seeds(0..60), |choices| programs::program(choices, true), solvers_agree) > 0.3);
 }
 
 #[test]

@@ -1,10 +1,14 @@
 //! `hemiola run` and `hemiola build`.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use hemiola_codegen::native;
 use hemiola_pipeline::{
-    Compiled, Failure, Outcome, Purpose, Reporter, accept, compile, compile_fixed, request, usage,
+    Compiled, Failure, Outcome, Purpose, Reporter, Simulation, accept, compile, compile_all,
+    request, usage,
 };
-use hemiola_simulator::{Native, check_distinct};
+use hemiola_simulator::{Method, Native, Partition, check_distinct};
 use zelus_reference::Interpreter;
 use zelus_typing::interface::Wishes;
 
@@ -27,32 +31,62 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
             return Err(usage("--float 32 and --int 32 need --engine native"));
         }
         let (program, main) = accept(&top, reporter)?;
-        let mut model = request(
+        let model = request(
             main,
             &mut options.set,
             Wishes { all_variables, ..Wishes::default() },
             |request| Interpreter::new(&program, &reporter.sources, request),
         )?;
         let description = model.description.clone();
-        return Ok(hemiola_simulator::run(&mut model, &description, &options)?);
+        return Ok(hemiola_simulator::run(vec![model], &description, &options)?);
     }
+    let simulation = Simulation {
+        all_variables,
+        partition: options.partition(),
+        insists_on_series: options.solver == Method::Taylor,
+    };
     let Compiled { flow, machine } =
-        compile(&top, &mut options.set, Purpose::Speed { all_variables }, reporter)?;
+        compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
     let library = link::Library::load(&link.files, &machine)?;
-    let code = native::jit(&machine, &library.addresses, top.verify).map_err(internal)?;
+    let jit = native::Jit::new(machine, &library.addresses, top.verify).map_err(internal)?;
+    let (codes, jit) = (jit.codes(), RefCell::new(jit));
+    let compiler = move |part, function| {
+        jit.borrow_mut().entry(part, function).map_err(|error| error.to_string())
+    };
     #[expect(unsafe_code, reason = "compiled code is about to run")]
-    // SAFETY: the code was just compiled from the program that the description was made for.
-    let mut model = unsafe { Native::new(code, &flow.description) };
-    Ok(hemiola_simulator::run(&mut model, &flow.description, &options)?)
+    // SAFETY: the code is compiled from the program that the description was made for.
+    let models = unsafe { Native::all(&codes, Some(Rc::new(compiler)), &flow.description) };
+    Ok(hemiola_simulator::run(models, &flow.description, &options)?)
 }
 
 pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> Outcome<()> {
     check_distinct(
         [&output, &model.top.file].into_iter().chain(&link.files).map(|path| path.as_path()),
     )?;
-    let verify = model.top.verify;
-    let Compiled { flow, machine } =
-        compile_fixed(&model, Purpose::Speed { all_variables: true }, reporter)?;
-    let object = native::object(&machine, &flow.description, verify).map_err(internal)?;
-    link::executable(&object, &link.files, &machine, &output)
+    let compiled = compile_all(&model, reporter)?;
+    // Ways to cut it up that give as many parts give the same ones, and share their code.
+    let (mut programs, mut builds) = (Vec::new(), Vec::<(std::ops::Range<usize>, _)>::new());
+    for Compiled { flow, machine } in &compiled {
+        let (count, end) =
+            (machine.parts().count(), builds.last().map_or(0, |(parts, _)| parts.end));
+        let layout = |description: &hemiola_model::Description| {
+            description.parts().map(|part| part.iterations.clone()).collect::<Vec<_>>()
+        };
+        match builds
+            .last()
+            .cloned()
+            .filter(|(_, earlier)| layout(*earlier) == layout(&flow.description))
+        {
+            Some(same) => builds.push(same),
+            None => {
+                programs.push(machine);
+                builds.push((end..end + count, &flow.description));
+            }
+        }
+    }
+    let builds: [_; Partition::ALL.len()] = std::array::from_fn(|at| &builds[at]);
+    let description =
+        postcard::to_allocvec(&builds).map_err(|error| Failure::Internal(error.to_string()))?;
+    let object = native::object(&programs, &description, model.top.verify).map_err(internal)?;
+    link::executable(&object, &link.files, programs[0], &output)
 }

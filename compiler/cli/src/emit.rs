@@ -3,7 +3,7 @@
 use std::fs;
 
 use hemiola_embedded::{Code, File, Model, Unit};
-use hemiola_pipeline::{Outcome, Purpose, Reporter, compile_fixed, print, usage};
+use hemiola_pipeline::{Outcome, Purpose, Reporter, Simulation, compile_fixed, print, usage};
 use hemiola_simulator::{Destination, check_distinct};
 use hemiola_source::Diagnostic;
 
@@ -11,7 +11,7 @@ use crate::arguments::{Embedded, Emit, Fmu};
 use crate::link;
 
 pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
-    let as_run = Purpose::Speed { all_variables: false };
+    let as_run = Purpose::Speed(Simulation::USUAL);
     match form {
         Emit::C(arguments) => code(arguments, hemiola_embedded::c, reporter),
         Emit::Rust(arguments) => code(arguments, hemiola_embedded::rust, reporter),

@@ -201,7 +201,7 @@ fn runs<'a>(module: &'a Module, function: Function) -> [Vec<Run<'a>>; 2] {
         Function::Crossings => vec![crossings("arguments", Scalar::Float)],
         Function::Outputs => vec![outputs],
         Function::Arrive => vec![states("next")],
-        Function::Hold | Function::Reset | Function::Leap => return [vec![inputs], Vec::new()],
+        _ => return [vec![inputs], Vec::new()],
     };
     [vec![states("states")], outputs]
 }

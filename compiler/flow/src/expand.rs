@@ -21,7 +21,7 @@ pub fn expand(
         live: FxHashMap::default(),
     };
     let (inputs, outputs) = copier.copy(source, &live(source), ClockId::BASE, &[], true)?;
-    Ok(Node { inputs, outputs, ..copier.node })
+    Ok(Node { inputs, outputs, driven: source.driven, ..copier.node })
 }
 
 /// What the outputs, the effects and the solver need.

@@ -1,4 +1,4 @@
-use cranelift_entity::{PrimaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 use hemiola_machine::{Atoms, Constant, External, ExternalId, FaultId, Operator, Scalar};
 use hemiola_model::{Cause, Description};
 use hemiola_source::{Span, Symbol};
@@ -25,16 +25,44 @@ impl ClockId {
 
 pub type Atom = hemiola_machine::Atom<Var>;
 
+#[derive(Clone)]
 pub struct Program {
     /// Each after those that it calls.
     pub nodes: PrimaryMap<NodeId, Node>,
     pub main: NodeId,
+    /// The other parts of a hybrid model, once it is cut up.
+    pub upstream: Vec<NodeId>,
     /// Runs once, before `main`. Its outputs are the globals.
     pub prelude: NodeId,
     pub faults: PrimaryMap<FaultId, (Cause, Span)>,
     pub externals: PrimaryMap<ExternalId, External>,
     /// The ports of `main`, whose scalars are its inputs and outputs. The split adds the rest.
     pub description: Description,
+}
+
+impl Program {
+    /// The nodes that act on the world, themselves or through a call.
+    pub(crate) fn effects(&self) -> Effects {
+        let mut effects = Effects(EntitySet::new());
+        for (id, node) in &self.nodes {
+            if node.equations.values().any(|equation| effects.has(&equation.definition)) {
+                effects.0.insert(id);
+            }
+        }
+        effects
+    }
+}
+
+pub(crate) struct Effects(EntitySet<NodeId>);
+
+impl Effects {
+    pub fn has(&self, definition: &Definition) -> bool {
+        match definition {
+            Definition::Apply(operator, _) => operator.has_effect(),
+            Definition::Call { node, .. } => self.0.contains(*node),
+            _ => false,
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,6 +83,8 @@ pub struct Node {
     /// Effects happen in this order, unless data flows against it.
     pub equations: PrimaryMap<Var, Equation>,
     pub inputs: Vec<Var>,
+    /// How many of them, the last, may change in a flow.
+    pub driven: usize,
     /// An output is zero where its clock does not tick.
     pub outputs: Vec<Var>,
 }
@@ -262,6 +292,7 @@ impl Node {
             clocks,
             equations: PrimaryMap::new(),
             inputs: Vec::new(),
+            driven: 0,
             outputs: Vec::new(),
         }
     }
@@ -271,6 +302,20 @@ impl Node {
             Atom::Constant(constant) => constant.scalar,
             Atom::Variable(variable) => self.equations[variable].scalar,
         }
+    }
+
+    /// The inputs that only a reaction changes.
+    pub fn held(&self) -> &[Var] {
+        &self.inputs[..self.inputs.len() - self.driven]
+    }
+
+    pub fn driven(&self) -> &[Var] {
+        &self.inputs[self.inputs.len() - self.driven..]
+    }
+
+    /// Whether an equation is an operation that acts on the world.
+    pub fn has_effect(&self, variable: Var) -> bool {
+        matches!(self.equations[variable].definition, Definition::Apply(operator, _) if operator.has_effect())
     }
 
     /// The clock and those around it, innermost first.

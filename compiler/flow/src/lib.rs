@@ -6,13 +6,16 @@ mod expand;
 mod form;
 mod limits;
 mod normalise;
+mod partition;
 mod print;
+mod ranges;
 mod simplify;
 mod split;
 mod verify;
 
 pub use form::*;
 pub use normalise::{Inspect, normalise};
+pub use partition::{Cut, partition};
 pub use simplify::constant_value;
 pub use split::split;
 pub use verify::verify;

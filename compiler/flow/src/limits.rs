@@ -47,7 +47,12 @@ pub fn check_loops(node: &Node) -> Result<(), Diagnostic> {
     })
 }
 
-pub fn check_memory(program: &hemiola_machine::Program, span: Span) -> Result<(), Diagnostic> {
+/// `copies` are those of each part.
+pub fn check_memory(
+    program: &hemiola_machine::Program,
+    copies: impl Iterator<Item = usize>,
+    span: Span,
+) -> Result<(), Diagnostic> {
     let words = |slots: &[Slot]| slots.iter().map(|slot| u64::from(slot.words())).sum::<u64>();
     let (mut state, mut working) = (SecondaryMap::<_, u64>::new(), 0);
     for (id, machine) in &program.machines {
@@ -61,7 +66,9 @@ pub fn check_memory(program: &hemiola_machine::Program, span: Span) -> Result<()
             .map(|body| words(&body.inputs) + words(&body.outputs) + words(&body.arrays))
             .sum::<u64>();
     }
-    let bytes = state[program.main].saturating_add(working).saturating_mul(8);
+    let parts =
+        program.parts().zip(copies).map(|(part, copies)| state[part].saturating_mul(copies as u64));
+    let bytes = parts.fold(working, u64::saturating_add).saturating_mul(8);
     within(bytes, limits::MEMORY_BYTES, span, || {
         format!("this model needs more than {} MiB", limits::MEMORY_BYTES >> 20)
     })

@@ -38,7 +38,7 @@ pub(crate) fn expand_calls(
     tidy(program, id, inspect)
 }
 
-fn tidy(program: &mut Program, id: NodeId, inspect: Inspect) -> Result<(), Diagnostic> {
+pub(crate) fn tidy(program: &mut Program, id: NodeId, inspect: Inspect) -> Result<(), Diagnostic> {
     let mut node = std::mem::replace(
         &mut program.nodes[id],
         Node::new("".into(), NodeKind::Function, Span::default()),

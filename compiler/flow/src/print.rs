@@ -10,7 +10,7 @@ use crate::*;
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let mut used = EntitySet::new();
-        used.insert(self.main);
+        self.upstream.iter().chain([&self.main]).for_each(|&part| _ = used.insert(part));
         for (id, node) in self.nodes.iter().rev() {
             if used.contains(id) {
                 node.calls().for_each(|(_, callee)| _ = used.insert(callee));

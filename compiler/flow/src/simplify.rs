@@ -5,13 +5,15 @@ use cranelift_entity::{EntitySet, SecondaryMap};
 use hemiola_machine::{Constant, Operator, fold};
 use hemiola_model::Widths;
 
+use crate::ranges::Ranges;
 use crate::*;
 
 pub fn simplify(program: &Program, node: &mut Node) {
-    let mut visited = EntitySet::new();
+    let (mut visited, mut ranges) = (EntitySet::new(), Ranges::default());
     let variables = node.equations.keys();
-    variables
-        .for_each(|variable| propagate(program.description.widths, node, variable, &mut visited));
+    variables.for_each(|variable| {
+        propagate(program.description.widths, node, variable, &mut visited, &mut ranges)
+    });
 
     // Each clock becomes itself, its parent if it always ticks, or nothing if it never does.
     let mut clocks: SecondaryMap<ClockId, Option<ClockId>> = SecondaryMap::new();
@@ -70,7 +72,7 @@ pub fn simplify(program: &Program, node: &mut Node) {
 /// The value of an atom, if the equations so far make it a constant.
 pub fn constant_value(widths: Widths, node: &mut Node, atom: Atom) -> Option<Constant> {
     if let Atom::Variable(variable) = atom {
-        propagate(widths, node, variable, &mut EntitySet::new());
+        propagate(widths, node, variable, &mut EntitySet::new(), &mut Ranges::default());
     }
     alias(node, atom).constant()
 }
@@ -84,11 +86,17 @@ pub fn alias(node: &Node, atom: Atom) -> Atom {
 }
 
 /// Rewrites an equation after those that it reads, without recursion: chains may be long.
-fn propagate(widths: Widths, node: &mut Node, root: Var, visited: &mut EntitySet<Var>) {
+fn propagate(
+    widths: Widths,
+    node: &mut Node,
+    root: Var,
+    visited: &mut EntitySet<Var>,
+    ranges: &mut Ranges,
+) {
     let mut waiting = vec![(root, false)];
     while let Some((variable, operands_done)) = waiting.pop() {
         if operands_done {
-            rewrite(widths, node, variable);
+            rewrite(widths, node, variable, ranges);
             continue;
         }
         let definition = &node.equations[variable].definition;
@@ -114,12 +122,13 @@ fn selector(node: &Node, arm: ClockId) -> Option<(Atom, u32)> {
     if let Clock::When { on, value, .. } = node.clocks[arm] { Some((on, value)) } else { None }
 }
 
-fn rewrite(widths: Widths, node: &mut Node, variable: Var) {
+fn rewrite(widths: Widths, node: &mut Node, variable: Var, ranges: &mut Ranges) {
     let mut definition = node.equations[variable].definition.clone();
     definition.atoms_mut(|atom| *atom = alias(node, *atom));
     let simpler = match &definition {
         Definition::Apply(operator, operands) => {
-            fold(widths, *operator, operands).map(Definition::copy)
+            let decided = ranges.learn(node, variable, *operator, operands).map(Atom::of);
+            fold(widths, *operator, operands).or(decided).map(Definition::copy)
         }
         Definition::Element { array, indices } => {
             element(node, *array, indices, node.equations[variable].clock)

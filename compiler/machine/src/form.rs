@@ -26,6 +26,8 @@ pub struct Program {
     /// Each after those that it calls.
     pub machines: PrimaryMap<MachineId, Machine>,
     pub main: MachineId,
+    /// The other parts of a hybrid model.
+    pub upstream: Vec<MachineId>,
     /// Comes before `main`. It steps once, as that is reset. Its inputs are the open
     /// parameters, and its outputs the globals.
     pub prelude: MachineId,
@@ -293,6 +295,29 @@ impl Body {
         counts
     }
 
+    /// Appends an operation to `block`, unless its result is known.
+    pub fn compute(
+        &mut self,
+        block: &mut Vec<Statement>,
+        operator: Operator,
+        operands: &[Operand],
+    ) -> Operand {
+        crate::fold(Widths::default(), operator, operands).unwrap_or_else(|| {
+            let scalars: smallvec::SmallVec<[Scalar; 3]> =
+                operands.iter().map(|&operand| self.scalar(operand)).collect();
+            let target =
+                self.locals.push((None, operator.result(&scalars).unwrap_or(Scalar::Float)));
+            block.push(Statement::Compute { target, operator, operands: operands.into() });
+            Atom::Variable(target)
+        })
+    }
+
+    pub fn load(&mut self, block: &mut Vec<Statement>, place: Place, scalar: Scalar) -> Operand {
+        let target = self.locals.push((None, scalar));
+        block.push(Statement::Load { target, place });
+        Atom::Variable(target)
+    }
+
     /// Appends to `block` what computes `index * stride + offset`.
     pub fn offset(
         &mut self,
@@ -301,19 +326,8 @@ impl Body {
         stride: u32,
         offset: Operand,
     ) -> Operand {
-        let mut compute = |operator, operands: [Operand; 2]| {
-            crate::fold(Widths::default(), operator, &operands).unwrap_or_else(|| {
-                let target = self.locals.push((None, Scalar::Int));
-                block.push(Statement::Compute {
-                    target,
-                    operator,
-                    operands: operands.into_iter().collect(),
-                });
-                Atom::Variable(target)
-            })
-        };
-        let scaled = compute(Operator::Multiply, [index, Atom::of(i64::from(stride))]);
-        compute(Operator::Add, [scaled, offset])
+        let scaled = self.compute(block, Operator::Multiply, &[index, Atom::of(i64::from(stride))]);
+        self.compute(block, Operator::Add, &[scaled, offset])
     }
 }
 
@@ -333,10 +347,15 @@ impl Program {
         .copied()
     }
 
+    /// The machines that the simulator runs. The main one is last.
+    pub fn parts(&self) -> impl Iterator<Item = MachineId> + Clone {
+        self.upstream.iter().copied().chain([self.main])
+    }
+
     /// The machines that can run, each after those that it calls.
     pub fn used(&self) -> Vec<MachineId> {
         let mut used = SecondaryMap::new();
-        (used[self.main], used[self.prelude]) = (true, true);
+        self.parts().chain([self.prelude]).for_each(|id| used[id] = true);
         for (id, machine) in self.machines.iter().rev() {
             for instance in machine.instances.values() {
                 used[instance.machine] |= used[id];

@@ -7,8 +7,12 @@ mod leap;
 mod operator;
 mod print;
 mod prune;
+mod series;
 mod simplify;
+mod tape;
 mod verify;
+
+use hemiola_model::{Description, Function, Source};
 
 pub use fold::fold;
 pub use form::*;
@@ -29,6 +33,42 @@ pub fn tidy(program: &mut Program, inspect: Inspect) {
 pub fn optimise(program: &mut Program, inspect: Inspect) {
     run(&[("inline", inline::inline), ("leap", leap::add_leap)], program, inspect);
     tidy(program, inspect);
+}
+
+/// The statements of a series that pays for its compilation, and of one that is insisted on.
+const SERIES_SIZES: [usize; 2] = [10_000, 300_000];
+
+/// Gives each part of a hybrid model its tapes, and its series if it has one.
+pub fn differentiate(
+    program: &mut Program,
+    description: &mut Description,
+    insists_on_series: bool,
+) {
+    let parts: Vec<MachineId> = program.parts().collect();
+    for (id, part) in
+        parts.into_iter().zip(description.upstream.iter_mut().chain(&mut description.hybrid))
+    {
+        let functions = &mut program.machines[id].functions;
+        let [derivatives, crossings] = [Function::Derivatives, Function::Crossings]
+            .map(|function| tape::tape(&functions[&function]));
+        if let Some((derivatives, crossings)) = derivatives.zip(crossings) {
+            part.tapes = Some([derivatives.1, crossings.1]);
+            functions.extend([
+                (Function::DerivativesTape, derivatives.0),
+                (Function::CrossingsTape, crossings.0),
+            ]);
+        }
+        // Another part's outputs come with no series, and narrow numbers are rounded at each operation.
+        let is_smooth = part.driven.iter().all(|link| link.source == Source::Inputs)
+            && program.widths == Default::default();
+        let most = SERIES_SIZES[usize::from(insists_on_series)];
+        if let Some((body, series)) =
+            is_smooth.then(|| series::series(&functions[&Function::Derivatives], most)).flatten()
+        {
+            part.series = Some(series);
+            functions.insert(Function::Series, body);
+        }
+    }
 }
 
 fn run(passes: &[Pass], program: &mut Program, inspect: Inspect) {

@@ -92,7 +92,11 @@ impl Verifier<'_> {
 
     /// Whether the solver calls it as often as it likes, so that it must leave no trace.
     fn serves_solver(&self) -> bool {
-        matches!(self.function, Function::Derivatives | Function::Crossings | Function::Outputs)
+        use Function::*;
+        matches!(
+            self.function,
+            Derivatives | Crossings | Outputs | DerivativesTape | CrossingsTape | Series
+        )
     }
 
     fn place(&self, place: Place, writes: bool, scalar: Scalar, words: u32) -> Verdict {
@@ -178,6 +182,7 @@ mod tests {
         verify(&Program {
             machines,
             main,
+            upstream: Vec::new(),
             prelude: main,
             externals: Default::default(),
             widths: Default::default(),

@@ -13,8 +13,11 @@ mod files;
 mod module;
 mod passes;
 mod report;
+mod verifier;
 
 pub use arguments::{Fixed, Search, Top};
 pub use module::{Module, Refused};
-pub use passes::{Compiled, Purpose, accept, analyse, compile, compile_fixed, request};
+pub use passes::{
+    Compiled, Purpose, Simulation, accept, analyse, compile, compile_all, compile_fixed, request,
+};
 pub use report::{Failure, Outcome, Reporter, print, reported, usage};

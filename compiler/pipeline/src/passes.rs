@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
+use hemiola_flow::Cut;
 use hemiola_flow::analysis::Cascades;
-use hemiola_machine::Slot;
-use hemiola_model::{Description, Shape};
-use hemiola_simulator::{Halt, Setting, parameter_value};
+use hemiola_model::{Function, Shape};
+use hemiola_simulator::{Halt, Partition, Setting, parameter_value};
 use hemiola_source::{Class, Diagnostic, Sources, closest};
 use itertools::Itertools;
 use zelus_analysis::Analysis;
@@ -15,6 +15,7 @@ use zelus_typing::tree::{GlobalId, Program};
 use crate::arguments::{Fixed, Search, Top};
 use crate::files;
 use crate::report::{Failure, Outcome, Reporter, usage};
+use crate::verifier::{Verifier, check_records};
 
 /// Every static check. The diagnostics are in the order of the text.
 pub fn analyse(
@@ -51,12 +52,29 @@ impl Compiled {
 /// What a model is compiled for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
-    /// Native code. With `all_variables`, a trace may show any variable.
-    Speed { all_variables: bool },
+    /// Native code.
+    Speed(Simulation),
     /// Code for people to read, in which each node stays a function.
     Reading,
     /// As `Reading`, and static parameters stay open where the model allows.
     Exchange,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Simulation {
+    /// A trace may show any variable.
+    pub all_variables: bool,
+    pub partition: Partition,
+    /// A series is made even where it would not pay.
+    pub insists_on_series: bool,
+}
+
+impl Simulation {
+    pub const USUAL: Simulation = Simulation {
+        all_variables: false,
+        partition: Partition::Independent,
+        insists_on_series: false,
+    };
 }
 
 /// The scalars of open parameters. A size cannot be open, and only floats are never sizes.
@@ -69,9 +87,20 @@ pub fn compile(
     purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
+    let flow = lower(top, settings, purpose, reporter)?;
+    finish(flow, top, purpose, reporter)
+}
+
+/// As far as normalised Flow.
+fn lower(
+    top: &Top,
+    settings: &mut Vec<Setting>,
+    purpose: Purpose,
+    reporter: &mut Reporter,
+) -> Outcome<hemiola_flow::Program> {
     let (program, main) = accept(top, reporter)?;
     let wishes = Wishes {
-        all_variables: purpose == Purpose::Speed { all_variables: true },
+        all_variables: matches!(purpose, Purpose::Speed(Simulation { all_variables: true, .. })),
         widths: top.widths(),
         open_scalars: &[],
     };
@@ -87,60 +116,76 @@ pub fn compile(
     let (mut flow, left) = open.map_or_else(|| lower(&[]), Ok)?;
     *settings = left;
 
-    let mut faults = Vec::new();
-    let mut verified = |pass: &str, verify: &dyn Fn() -> Result<(), String>| {
-        faults.extend(
-            top.verify
-                .then(verify)
-                .and_then(Result::err)
-                .map(|fault| format!("after the pass `{pass}`, {fault}")),
-        );
-    };
-    let mut inspect =
-        |pass, program: &_, node: &_| verified(pass, &|| hemiola_flow::verify(program, node));
-    hemiola_flow::normalise(&mut flow, &mut inspect)?;
+    let verifier = Verifier::new(top);
+    hemiola_flow::normalise(&mut flow, &mut verifier.of_flow())?;
     reporter.show(&Cascades::of(&flow).warnings());
-    let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut inspect)?;
-    let mut inspect = |pass, program: &_| verified(pass, &|| hemiola_machine::verify(program));
-    inspect("split", &machine);
-    hemiola_machine::tidy(&mut machine, &mut inspect);
-    if matches!(purpose, Purpose::Speed { .. }) {
-        hemiola_machine::optimise(&mut machine, &mut inspect);
-    }
-    faults.extend(records_differ(&machine, &flow.description));
-    faults
-        .into_iter()
-        .next()
-        .map_or(Ok(Compiled { flow, machine }), |fault| Err(Failure::Internal(fault)))
+    verifier.verdict().map(|()| flow)
 }
 
-/// Native code would write past a record that is shorter than it thinks, so this is always checked.
-fn records_differ(program: &hemiola_machine::Program, description: &Description) -> Option<String> {
-    let words = |slots: &[Slot]| slots.iter().map(|slot| slot.words() as usize).sum();
-    let mut functions = program.machines[program.main].functions.iter();
-    let (function, _) = functions.find(|(function, body)| {
-        description.records(**function) != (words(&body.inputs), words(&body.outputs))
-    })?;
-    Some(format!("the records of {function:?} differ from their description"))
+fn finish(
+    mut flow: hemiola_flow::Program,
+    top: &Top,
+    purpose: Purpose,
+    reporter: &Reporter,
+) -> Outcome<Compiled> {
+    let verifier = Verifier::new(top);
+    if let Purpose::Speed(Simulation { partition, .. }) = purpose {
+        let cut = match partition {
+            Partition::Single => Cut::Nowhere,
+            Partition::Independent => Cut::Independent,
+            Partition::Clusters => Cut::Clusters,
+        };
+        hemiola_flow::partition(&mut flow, cut, &mut verifier.of_flow())?;
+    }
+    let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut verifier.of_flow())?;
+    verifier.of_machine()("split", &machine);
+    hemiola_machine::tidy(&mut machine, &mut verifier.of_machine());
+    if let Purpose::Speed(Simulation { insists_on_series, .. }) = purpose {
+        hemiola_machine::differentiate(&mut machine, &mut flow.description, insists_on_series);
+        verifier.of_machine()("differentiate", &machine);
+        hemiola_machine::optimise(&mut machine, &mut verifier.of_machine());
+        flow.description.can_leap =
+            machine.machines[machine.main].functions.contains_key(&Function::Leap);
+    }
+    verifier.verdict()?;
+    check_records(&machine, &flow.description).map(|()| Compiled { flow, machine })
 }
 
 /// Compiles a model whose inputs are given later, so that every setting must be a static parameter.
 pub fn compile_fixed(
-    Fixed { top, set }: &Fixed,
+    model: &Fixed,
     purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
+    let flow = lower_fixed(model, purpose, reporter)?;
+    finish(flow, &model.top, purpose, reporter)
+}
+
+/// For an executable, which takes any options: the model under each of [`Partition::ALL`].
+pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compiled>> {
+    let purposes = Partition::ALL.map(|partition| {
+        Purpose::Speed(Simulation { all_variables: true, partition, ..Simulation::USUAL })
+    });
+    let flow = lower_fixed(model, purposes[0], reporter)?;
+    purposes
+        .into_iter()
+        .map(|purpose| finish(flow.clone(), &model.top, purpose, reporter))
+        .collect()
+}
+
+fn lower_fixed(
+    Fixed { top, set }: &Fixed,
+    purpose: Purpose,
+    reporter: &mut Reporter,
+) -> Outcome<hemiola_flow::Program> {
     let mut left = set.clone();
-    let compiled = compile(top, &mut left, purpose, reporter)?;
+    let flow = lower(top, &mut left, purpose, reporter)?;
     match left.first() {
-        Some(setting) => {
-            let top = &compiled.flow.description.name;
-            Err(usage(format!(
-                "--set {}: `{top}` has no such static parameter; inputs are given when the model is run",
-                setting.name
-            )))
-        }
-        None => Ok(compiled),
+        Some(setting) => Err(usage(format!(
+            "--set {}: `{}` has no such static parameter; inputs are given when the model is run",
+            setting.name, flow.description.name
+        ))),
+        None => Ok(flow),
     }
 }
 

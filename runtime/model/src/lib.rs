@@ -2,6 +2,7 @@
 //! records of 64-bit words.
 
 pub mod columns;
+mod hybrid;
 mod native;
 mod service;
 mod shape;
@@ -9,6 +10,7 @@ mod widths;
 
 use serde::{Deserialize, Serialize};
 
+pub use hybrid::{Hybrid, Link, Series, Source};
 pub use native::{Code, Context, Entry, ServiceCall};
 pub use service::{RANDOM_STREAM, Service};
 pub use shape::{Constructor, Cursor, Enumeration, Leaf, Shape, Variant};
@@ -21,6 +23,7 @@ pub type Word = u64;
 pub const TIME_SLACK: f64 = 4.0 * f64::EPSILON;
 
 /// The functions of a model. Each reads one record and writes another. A node has the first two.
+/// Where a function takes `states`, the [driven inputs](Hybrid::driven) follow them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Function {
     /// Puts the model before its first reaction.
@@ -43,12 +46,20 @@ pub enum Function {
     Leap,
     /// From `inputs`: changes them within a flow. `Settle` must follow.
     Hold,
+    /// `Derivatives` and `Crossings` again, from `states` to `results, operands, partials`: a tape of
+    /// their operations. Each has two operands, and its partial derivative by each. In results and
+    /// operands, 0 is a constant, the words of the input count from 1, and the operations follow.
+    DerivativesTape,
+    CrossingsTape,
+    /// From `states`, the slopes of the driven inputs and an even order, to the Taylor coefficients
+    /// from 1 to that order: of each state, and then of the argument of each crossing.
+    Series,
 }
 
 pub const LEAP_STEPS: u32 = 4096;
 
 impl Function {
-    pub const ALL: [Function; 9] = [
+    pub const ALL: [Function; 12] = [
         Function::Reset,
         Function::Step,
         Function::Settle,
@@ -58,6 +69,9 @@ impl Function {
         Function::Arrive,
         Function::Leap,
         Function::Hold,
+        Function::DerivativesTape,
+        Function::CrossingsTape,
+        Function::Series,
     ];
 }
 
@@ -74,7 +88,12 @@ pub struct Description {
     pub outputs: Vec<Port>,
     /// How many of the outputs are results.
     pub results: usize,
+    /// The main part of a hybrid model, whose outputs are the trace.
     pub hybrid: Option<Hybrid>,
+    /// Its other parts. If there are any, the main one only reads them, and has no states or events.
+    pub upstream: Vec<Hybrid>,
+    /// Whether the node has [`Function::Leap`].
+    pub can_leap: bool,
     pub faults: Vec<Fault>,
     /// The string literals. The handle of the first is 1; handle 0 is the empty string.
     pub texts: Vec<Vec<u8>>,
@@ -85,29 +104,27 @@ pub struct Description {
 }
 
 impl Description {
-    /// The words in the input and the output record of a function.
+    /// The words in the input and the output record of a function of the main part.
     pub fn records(&self, function: Function) -> (usize, usize) {
         let (inputs, outputs) = (Port::words(&self.inputs), Port::words(&self.outputs));
-        let Some(hybrid) = &self.hybrid else {
-            return match function {
-                Function::Step => (inputs, outputs),
-                Function::Leap => (inputs, 0),
-                _ => (0, 0),
-            };
-        };
-        let (states, crossings, timers) =
-            (hybrid.states.count(), hybrid.crossings.count(), hybrid.timers.count());
-        match function {
-            Function::Reset | Function::Leap => (0, 0),
-            Function::Step => {
-                (inputs + 1 + states + crossings, outputs + 1 + states + 2 * crossings + timers)
-            }
-            Function::Settle => (states, 1 + timers),
-            Function::Hold => (inputs, 0),
-            Function::Derivatives | Function::Arrive => (states, states),
-            Function::Crossings => (states, crossings),
-            Function::Outputs => (states, outputs),
+        match (&self.hybrid, function) {
+            (Some(hybrid), _) => hybrid.records(function),
+            (None, Function::Step) => (inputs, outputs),
+            (None, Function::Leap) => (inputs, 0),
+            (None, _) => (0, 0),
         }
+    }
+
+    /// The parts of a hybrid model, each after those that it reads. The main one is last.
+    pub fn parts(&self) -> impl Iterator<Item = &Hybrid> + Clone {
+        self.upstream.iter().chain(&self.hybrid)
+    }
+
+    /// The records of each function, for each part or for a node.
+    pub fn all_records(&self) -> Vec<[(usize, usize); Function::ALL.len()]> {
+        let upstream =
+            self.upstream.iter().map(|part| Function::ALL.map(|function| part.records(function)));
+        upstream.chain([Function::ALL.map(|function| self.records(function))]).collect()
     }
 }
 
@@ -123,15 +140,6 @@ impl Port {
     }
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Hybrid {
-    /// The top definition.
-    pub site: Site,
-    pub states: Sites,
-    pub crossings: Sites,
-    pub timers: Sites,
-}
-
 /// Where the members of a record were written. In a loop, one site has many members.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sites(pub Vec<(Site, usize)>);
@@ -139,13 +147,6 @@ pub struct Sites(pub Vec<(Site, usize)>);
 impl Sites {
     pub fn count(&self) -> usize {
         self.0.iter().map(|(_, count)| count).sum()
-    }
-
-    /// The site of each member in turn, with the member's iteration if the site is in a loop.
-    pub fn members(&self) -> impl Iterator<Item = (&Site, Option<usize>)> + Clone {
-        self.0
-            .iter()
-            .flat_map(|(site, count)| (0..*count).map(move |k| (site, (*count > 1).then_some(k))))
     }
 }
 

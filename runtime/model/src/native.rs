@@ -22,11 +22,12 @@ pub struct Context {
 /// `function(context, state, input, output)`. Returns 0, or 1 more than the index of a fault.
 pub type Entry = unsafe extern "C" fn(*mut Context, *mut Word, *const Word, *mut Word) -> u32;
 
-/// A compiled model. An object file holds one in this layout.
+/// A compiled node, or part of a hybrid model. An object file holds each in this layout.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Code {
     pub state_words: usize,
+    /// All the parts share this memory.
     pub scratch_words: usize,
     /// In the order of [`Function::ALL`].
     pub entries: [Option<Entry>; Function::ALL.len()],

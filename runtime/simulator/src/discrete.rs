@@ -7,36 +7,53 @@ use crate::{Halt, Model, Outcome, Session};
 
 const DEFAULT_STEPS: u64 = 10;
 
-pub fn simulate<M: Model>(session: &mut Session<M>, inputs: &mut Inputs) -> Outcome<()> {
+pub fn simulate<M: Model>(
+    session: &mut Session,
+    model: &mut M,
+    inputs: &mut Inputs,
+) -> Outcome<()> {
     let mut done = 0;
-    let outcome =
-        steps(session, inputs, &mut done).map_err(|halt| halt.when(format_args!("step {done}")));
+    let outcome = steps(session, model, inputs, &mut done)
+        .map_err(|halt| halt.when(format_args!("step {done}")));
     session.counts.push(("steps", done));
     outcome
 }
 
-fn steps<M: Model>(session: &mut Session<M>, inputs: &mut Inputs, done: &mut u64) -> Outcome<()> {
+fn steps<M: Model>(
+    session: &mut Session,
+    model: &mut M,
+    inputs: &mut Inputs,
+    done: &mut u64,
+) -> Outcome<()> {
     let wanted = session.options.steps;
     let steps = wanted.unwrap_or(if inputs.has_rows() { u64::MAX } else { DEFAULT_STEPS });
     let mut outputs = vec![0; session.description.records(Function::Step).1];
-    session.call(Function::Reset, &[], &mut [])?;
+    model.call(&mut session.host, Function::Reset, &[], &mut [])?;
     // A plain step follows each leap, so that there is always a last row to show.
-    let mut may_leap = !inputs.has_rows() && session.recorder.wants_last_only();
+    let mut may_leap = session.description.can_leap
+        && session.options.realtime.is_none()
+        && !inputs.has_rows()
+        && session.recorder.wants_last_only();
     while *done < steps {
         if may_leap && steps - *done > LEAP_STEPS.into() {
-            may_leap = session.model.leap(session.host, inputs.row());
+            may_leap = model.leap(&mut session.host, inputs.row());
             *done += if may_leap { LEAP_STEPS.into() } else { 0 };
         }
-        if inputs.has_rows() && !inputs.advance(session.host)? {
+        if inputs.has_rows() && !inputs.advance(&mut session.host)? {
             return wanted.map_or(Ok(()), |steps| {
                 Err(Halt::usage(format!(
                     "--steps asks for {steps} steps, but the input has only {done} rows"
                 )))
             });
         }
-        session.call(Function::Step, inputs.row(), &mut outputs)?;
-        session.recorder.row(session.host, (*done).cast_signed() as f64, &mut outputs)?;
-        session.housekeep([inputs.row(), inputs.held()])?;
+        let moment = (*done).cast_signed() as f64;
+        session.pace.wait_for(moment, &mut session.host)?;
+        model.call(&mut session.host, Function::Step, inputs.row(), &mut outputs)?;
+        session.recorder.row(&mut session.host, moment, &mut outputs)?;
+        if session.host.heap.is_crowded() {
+            session.collect_garbage([model.memory(), inputs.row(), inputs.held()].into_iter());
+        }
+        session.pace.attend(moment, &session.host)?;
         *done += 1;
     }
     Ok(())

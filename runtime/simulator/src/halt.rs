@@ -44,6 +44,19 @@ impl Stop {
     pub fn help(self, help: impl Into<String>) -> Stop {
         Stop { help: Some(help.into()), ..self }
     }
+
+    pub(crate) fn describe(&self, severity: &str) -> String {
+        let sites = self
+            .sites
+            .iter()
+            .map(|(site, part)| format!("  {}: `{}` {part}", site.position, site.excerpt));
+        let help = self.help.iter().map(|help| format!("  = help: {help}"));
+        let lines = [format!("{severity}[{}]: {}", self.class, self.message)]
+            .into_iter()
+            .chain(sites)
+            .chain(help);
+        lines.map(|line| line.trim_end().to_owned() + "\n").collect()
+    }
 }
 
 impl From<Stop> for Box<Halt> {
@@ -87,17 +100,7 @@ impl Halt {
 impl fmt::Display for Halt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Halt::Stop(stop) => {
-                writeln!(f, "error[{}]: {}", stop.class, stop.message)?;
-                stop.sites.iter().try_for_each(|(site, part)| {
-                    writeln!(
-                        f,
-                        "{}",
-                        format!("  {}: `{}` {part}", site.position, site.excerpt).trim_end()
-                    )
-                })?;
-                stop.help.iter().try_for_each(|help| writeln!(f, "  = help: {help}"))
-            }
+            Halt::Stop(stop) => f.write_str(&stop.describe("error")),
             Halt::Usage(message) => writeln!(f, "error: {message}"),
             Halt::Interrupted => writeln!(f, "interrupted; the rows so far are written"),
             Halt::Exit(_) | Halt::Closed => Ok(()),

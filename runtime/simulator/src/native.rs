@@ -1,42 +1,82 @@
 //! The boundary to compiled code.
 #![expect(unsafe_code, reason = "compiled code is called through pointers, and calls back")]
 
-use hemiola_model::{Cause, Code, Context, Description, Fault, Function, Service, Word};
+use std::cell::Cell;
+use std::rc::Rc;
+
+use hemiola_model::{Cause, Code, Context, Description, Entry, Fault, Function, Service, Word};
 
 use crate::{Halt, Host, Model, Outcome, Stop};
 
+/// Compiles a function of a part when it is first called.
+pub type Compiler = Rc<dyn Fn(usize, Function) -> Result<Entry, String>>;
+
+#[derive(Clone)]
 pub struct Native {
-    code: Code,
-    records: [(usize, usize); Function::ALL.len()],
-    faults: Vec<Fault>,
+    shared: Rc<Shared>,
     state: Vec<Word>,
-    scratch: Vec<Word>,
     /// The state before a leap.
     saved: Vec<Word>,
 }
 
+/// What the copies of a part have in common.
+struct Shared {
+    entries: [Cell<Option<Entry>>; Function::ALL.len()],
+    records: [(usize, usize); Function::ALL.len()],
+    scratch_words: usize,
+    faults: Rc<[Fault]>,
+    compiler: Option<Compiler>,
+    part: usize,
+}
+
 impl Native {
+    /// A model for a node, or for each part.
+    ///
     /// # Safety
     ///
-    /// `code` must have been compiled from the program that `description` describes.
-    pub unsafe fn new(code: Code, description: &Description) -> Native {
-        let (records, faults) = (
-            Function::ALL.map(|function| description.records(function)),
-            description.faults.clone(),
-        );
-        Native {
-            code,
-            records,
-            faults,
-            state: vec![0; code.state_words],
-            scratch: vec![0; code.scratch_words],
-            saved: Vec::new(),
-        }
+    /// `codes`, and what `compiler` gives, must come from the program that `description` describes.
+    pub unsafe fn all(
+        codes: &[Code],
+        compiler: Option<Compiler>,
+        description: &Description,
+    ) -> Vec<Native> {
+        let faults: Rc<[Fault]> = description.faults.clone().into();
+        let model = |(part, (code, records)): (usize, (&Code, _))| {
+            let (entries, faults, compiler) =
+                (code.entries.map(Cell::new), faults.clone(), compiler.clone());
+            let shared = Shared {
+                entries,
+                records,
+                scratch_words: code.scratch_words,
+                faults,
+                compiler,
+                part,
+            };
+            Native { shared: Rc::new(shared), state: vec![0; code.state_words], saved: Vec::new() }
+        };
+        codes.iter().zip(description.all_records()).enumerate().map(model).collect()
+    }
+
+    #[cold]
+    fn prepare(&self, host: &mut Host, function: Function) -> Outcome<Entry> {
+        let Shared { entries, scratch_words, compiler, part, .. } = &*self.shared;
+        host.scratch.resize(host.scratch.len().max(*scratch_words), 0);
+        let entry = match (entries[function as usize].get(), compiler) {
+            (Some(entry), _) => entry,
+            (None, Some(compiler)) => {
+                compiler(*part, function).map_err(|fault| Stop::new("internal", fault))?
+            }
+            (None, None) => {
+                unreachable!("an executable has every function that its description lists")
+            }
+        };
+        entries[function as usize].set(Some(entry));
+        Ok(entry)
     }
 
     #[cold]
     fn fault(&self, status: u32, value: Word, host: &mut Host) -> Box<Halt> {
-        let Fault { cause, site } = &self.faults[status as usize - 1];
+        let Fault { cause, site } = &self.shared.faults[status as usize - 1];
         let mut halt = match cause {
             Cause::Service => host.failure.take().expect("a service that fails says why"),
             cause => Stop::of(*cause, value.cast_signed()).into(),
@@ -71,12 +111,15 @@ impl Model for Native {
         output: &mut [Word],
     ) -> Outcome<()> {
         assert!(
-            self.records[function as usize] == (input.len(), output.len()),
+            self.shared.records[function as usize] == (input.len(), output.len()),
             "a record has the wrong size"
         );
-        let entry = self.code.entries[function as usize].expect("the model has this function");
+        let ready = self.shared.entries[function as usize]
+            .get()
+            .filter(|_| host.scratch.len() >= self.shared.scratch_words);
+        let entry = ready.map_or_else(|| self.prepare(host, function), Ok)?;
         let mut context = Context {
-            scratch: self.scratch.as_mut_ptr(),
+            scratch: host.scratch.as_mut_ptr(),
             value: 0,
             service,
             host: std::ptr::from_mut(host).cast(),
@@ -92,17 +135,14 @@ impl Model for Native {
     }
 
     fn leap(&mut self, host: &mut Host, inputs: &[Word]) -> bool {
-        if self.code.entries[Function::Leap as usize].is_none() {
-            return false;
-        }
         self.saved.clone_from(&self.state);
         self.call(host, Function::Leap, inputs, &mut [])
             .inspect_err(|_| self.state.copy_from_slice(&self.saved))
             .is_ok()
     }
 
-    fn memory(&self) -> [&[Word]; 2] {
-        [&self.state, &self.scratch]
+    fn memory(&self) -> &[Word] {
+        &self.state
     }
 }
 

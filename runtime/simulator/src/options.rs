@@ -14,8 +14,11 @@ pub struct RunOptions {
     /// End time of a hybrid model [default: the last --at time, else 10]
     #[arg(long, value_name = "T", value_parser = time, allow_negative_numbers = true, help_heading = "Length")]
     pub until: Option<f64>,
+    /// Keeps to the wall clock, at this many units of time or steps a second [default: 1]
+    #[arg(long, value_name = "FACTOR", num_args = 0..=1, default_missing_value = "1", value_parser = positive, allow_negative_numbers = true, help_heading = "Length")]
+    pub realtime: Option<f64>,
 
-    /// Inputs, matched to columns by name; - is standard input
+    /// Inputs, matched to columns by name, and for a hybrid model a `time` column; - is standard input
     #[arg(long, value_name = "FILE.csv", help_heading = "Inputs")]
     pub input: Option<PathBuf>,
     /// Holds an input or a static parameter constant; may repeat
@@ -50,13 +53,16 @@ pub struct RunOptions {
     #[arg(long, help_heading = "Trace")]
     pub stats: bool,
 
+    /// The method of integration
+    #[arg(long, value_name = "NAME", value_enum, default_value_t = Method::Auto, help_heading = "Solver")]
+    pub solver: Method,
     /// Relative tolerance of each step
     #[arg(long, default_value = "1e-6", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
     pub rtol: f64,
     /// Absolute tolerance of each step
     #[arg(long, default_value = "1e-9", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
     pub atol: f64,
-    /// The longest step
+    /// The longest step, and the step of euler and rk4 [default: none, and 0.001 for those]
     #[arg(long, value_name = "DT", value_parser = positive, allow_negative_numbers = true, help_heading = "Solver")]
     pub max_step: Option<f64>,
     /// When `up` fires
@@ -65,6 +71,12 @@ pub struct RunOptions {
     /// Reactions allowed at one time
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..), help_heading = "Solver")]
     pub max_cascade: u64,
+    /// What to do when the flows on both sides of a surface point at it
+    #[arg(long, value_name = "RULE", value_enum, default_value_t = Chatter::Stop, help_heading = "Solver")]
+    pub chatter: Chatter,
+    /// What gets a solver and events of its own
+    #[arg(long, value_name = "RULE", value_enum, default_value_t = Partition::Independent, help_heading = "Solver")]
+    pub partition: Partition,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -73,6 +85,50 @@ pub enum Crossings {
     Continuous,
     /// Also when a reaction makes the argument jump past zero
     Jumps,
+    /// Also when the argument is at zero, and a reaction makes it rise
+    Contact,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Method {
+    /// One of the next four, as the flow requires
+    Auto,
+    /// Explicit, of order 5
+    #[value(aliases = ["rk45", "ode45"])]
+    Dopri5,
+    /// Explicit, of order 8
+    Dop853,
+    /// Implicit, of order 9, for stiff models
+    Radau,
+    /// The Taylor series, for small and smooth models
+    Taylor,
+    /// A fixed step, of order 1
+    Euler,
+    /// A fixed step, of order 4
+    Rk4,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Chatter {
+    /// Stop with error[chatter]
+    Stop,
+    /// Go on along the surface
+    Slide,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Partition {
+    /// The whole model
+    Single,
+    /// Each part that shares no state or event with the others
+    Independent,
+    /// Each group of states that depend on each other
+    Clusters,
+}
+
+impl Partition {
+    pub const ALL: [Partition; 3] =
+        [Partition::Single, Partition::Independent, Partition::Clusters];
 }
 
 #[derive(Clone, Debug)]
@@ -104,6 +160,17 @@ fn positive(text: &str) -> Result<f64, &'static str> {
 }
 
 impl RunOptions {
+    /// Sliding mixes the flows of all that a switch feeds, and contact needs the slopes of all that a
+    /// crossing reads, so neither can part clusters.
+    pub fn partition(&self) -> Partition {
+        let joins = self.chatter == Chatter::Slide || self.crossings == Crossings::Contact;
+        if joins && self.partition == Partition::Clusters {
+            Partition::Independent
+        } else {
+            self.partition
+        }
+    }
+
     pub(crate) fn end_time(&self) -> f64 {
         self.until.or(self.at.iter().copied().reduce(f64::max)).unwrap_or(10.0)
     }
@@ -123,9 +190,6 @@ impl RunOptions {
             ),
             None if is_hybrid && self.steps.is_some() => format!(
                 "--steps is for nodes, but `{name}` is hybrid; it runs until a time, --until T"
-            ),
-            None if is_hybrid && self.input.is_some() => format!(
-                "--input is for nodes, but `{name}` is hybrid; hold its inputs with --set NAME=VALUE"
             ),
             None if self.at.iter().any(|&time| time > self.end_time()) => {
                 "an --at time lies after --until".to_owned()

@@ -14,8 +14,9 @@ use hemiola_model::{Context, Function};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
+use super::Error;
+use super::define::Functions;
 use super::layout::{Frame, Layout};
-use super::{Error, Functions};
 
 const WORD: i64 = 8;
 

@@ -1,7 +1,7 @@
 //! Where everything lies, in words. No function calls itself, so working arrays and the records of
 //! calls have fixed places in one scratch memory, and never burden the stack.
 
-use cranelift_entity::{PrimaryMap, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use hemiola_machine::{InstanceId, MachineId, Program, Slot};
 use hemiola_model::Function;
 use rustc_hash::FxHashMap;
@@ -47,6 +47,8 @@ impl Layout {
     pub fn of(program: &Program) -> Layout {
         let mut layout = Layout::default();
         layout.globals = place(program.globals(), &mut layout.scratch_words);
+        let mut entries = EntitySet::new();
+        entries.extend(program.parts().chain([program.prelude]));
         for id in program.used() {
             let (machine, mut words) = (&program.machines[id], 0);
             let fields = place(&machine.fields, &mut words);
@@ -60,7 +62,7 @@ impl Layout {
                 let (scratch, mut sizes) = (&mut layout.scratch_words, [0, 0]);
                 let (inputs, outputs) =
                     (place(&body.inputs, &mut sizes[0]), place(&body.outputs, &mut sizes[1]));
-                let is_called = id != program.main && id != program.prelude;
+                let is_called = !entries.contains(id);
                 let [input_record, output_record] =
                     sizes.map(|size| take(scratch, if is_called { size } else { 0 }));
                 layout.frames.insert(

@@ -212,7 +212,12 @@ impl<'a> Module<'a> {
                     C_INTERFACE
                         .split(' ')
                         .map(str::to_owned)
-                        .chain(Function::ALL.map(function_name))
+                        .chain(
+                            Function::ALL[..=Function::Hold as usize]
+                                .iter()
+                                .copied()
+                                .map(function_name),
+                        )
                         .map(|name| format!("{}_{name}", self.prefix)),
                 );
             }
@@ -286,6 +291,6 @@ pub fn purpose(module: &Module, function: Function) -> &'static str {
         Function::Outputs => "The results between reactions.",
         Function::Arrive => "Ends a flow, and gives the states for the reaction that follows.",
         Function::Hold => "Changes the inputs within a flow, which must then be settled again.",
-        Function::Leap => unreachable!("only native code leaps"),
+        _ => unreachable!("only native code has {function:?}"),
     }
 }

@@ -262,9 +262,7 @@ impl Emitter<'_> {
     }
 
     fn load(&mut self, place: Place, scalar: Scalar) -> Operand {
-        let target = self.body.locals.push((None, scalar));
-        self.block.push(Statement::Load { target, place });
-        Operand::Variable(target)
+        self.body.load(&mut self.block, place, scalar)
     }
 
     /// The position of one iteration among those of a clock, leaving out its first `dropped` loops.

@@ -38,6 +38,7 @@ impl Phases {
                 // There is one time, however many iterations read it.
                 Definition::Time => {
                     reacting.equations[variable].clock = ClockId::BASE;
+
                     continue;
                 }
                 Definition::First { .. } => {
@@ -62,7 +63,7 @@ impl Phases {
         }
     }
 
-    pub fn describe(&self, site: impl Fn(Span) -> Site) -> Hybrid {
+    pub fn describe(&self, part: &mut Hybrid, site: impl Fn(Span) -> Site) {
         let node = &self.reacting;
         let sites = |variables: &[Var]| {
             let equations = variables.iter().map(|&variable| &node.equations[variable]);
@@ -72,12 +73,9 @@ impl Phases {
                     .collect(),
             )
         };
-        Hybrid {
-            site: site(node.span),
-            states: sites(&self.states),
-            crossings: sites(&self.crossings),
-            timers: sites(&self.timers),
-        }
+        part.site = site(node.span);
+        [part.states, part.crossings, part.timers] =
+            [&self.states, &self.crossings, &self.timers].map(|variables| sites(variables));
     }
 
     pub fn step<'a>(
@@ -88,7 +86,7 @@ impl Phases {
         let node = &self.reacting;
         let mut step = state.reaction(nodes, node);
         let held: Vec<_> =
-            node.inputs.iter().map(|&input| (input, state.field(node, input, "in"))).collect();
+            node.held().iter().map(|&input| (input, state.field(node, input, "in"))).collect();
         held.iter().for_each(|&(input, field)| step.write(field, input, Atom::Variable(input)));
 
         let time = Home { memory: Memory::Input(step.inputs.len()), changes: false };
@@ -177,9 +175,9 @@ impl Phases {
             },
         );
 
-        let varying = self.varying();
-        settle.roots = node.select(|definition| matches!(definition, Definition::Apply(operator, _) if operator.has_effect()),
-        );
+        let varying = self.varying(self.states.clone());
+        settle.roots =
+            node.equations.keys().filter(|&variable| node.has_effect(variable)).collect();
         if let Some(&effect) = settle.roots.iter().find(|&&effect| varying.contains(effect)) {
             let error = Diagnostic::new(
                 Class::KIND,
@@ -188,6 +186,7 @@ impl Phases {
             .at(node.equations[effect].span);
             return Err(error.help("call it in a handler"));
         }
+        let varying = self.varying([&self.states, node.driven()].concat());
         let mut constants: BTreeMap<Var, Memory> = BTreeMap::new();
         let mut routines = vec![
             (Function::Derivatives, derivatives),
@@ -197,7 +196,7 @@ impl Phases {
         ];
         for (_, routine) in &mut routines {
             routine.actions(|routine, variable| {
-                if !varying.contains(variable)
+                if (!varying.contains(variable) || node.has_effect(variable))
                     && !routine.is_given(variable)
                     && !is_cheap(&node.equations[variable].definition)
                 {
@@ -221,7 +220,10 @@ impl Phases {
     }
 
     fn read_states(&self, routine: &mut Routine) {
-        self.states.iter().for_each(|&state| routine.input(state, "state"));
+        self.states
+            .iter()
+            .chain(self.reacting.driven())
+            .for_each(|&state| routine.input(state, "state"));
     }
 
     fn write_states(&self, routine: &mut Routine) {
@@ -249,8 +251,8 @@ impl Phases {
         );
     }
 
-    /// The variables that may change in a flow.
-    fn varying(&self) -> EntitySet<Var> {
+    /// The variables that change in a flow if these do. An effect happens once, before it.
+    fn varying(&self, mut waiting: Vec<Var>) -> EntitySet<Var> {
         let node = &self.flowing;
         let mut readers: SecondaryMap<Var, Vec<Var>> = SecondaryMap::new();
         for (variable, equation) in &node.equations {
@@ -264,9 +266,9 @@ impl Phases {
                 node.needs(variable, |needed| readers[needed].push(variable));
             }
         }
-        let (mut varying, mut waiting) = (EntitySet::new(), self.states.clone());
+        let mut varying = EntitySet::new();
         while let Some(variable) = waiting.pop() {
-            if varying.insert(variable) {
+            if varying.insert(variable) && !node.has_effect(variable) {
                 waiting.extend(&readers[variable]);
             }
         }

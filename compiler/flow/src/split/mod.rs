@@ -9,9 +9,9 @@ mod schedule;
 mod state;
 mod storage;
 
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use hemiola_machine::{Instance, Machine, MachineId};
-use hemiola_model::{Fault, Function};
+use hemiola_model::{Fault, Function, Hybrid};
 use hemiola_source::{Class, Diagnostic, Sources};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
@@ -19,7 +19,7 @@ use rustc_hash::FxHashSet;
 use crate::normalise::expand_calls;
 use crate::*;
 use dependencies::Knot;
-use hybrid::Phases;
+pub(crate) use hybrid::Phases;
 use routine::{Action, Routine};
 use schedule::Task;
 use state::State;
@@ -32,22 +32,26 @@ pub fn split(
 ) -> Result<hemiola_machine::Program, Diagnostic> {
     let (prelude, main) = (program.prelude, program.main);
     let mut splitter = Splitter {
+        effects: program.effects(),
         program,
         sources,
         inspect,
         machines: PrimaryMap::new(),
         made: SecondaryMap::new(),
-        has_effect: EntitySet::new(),
     };
-    for (id, node) in &splitter.program.nodes {
-        if node.equations.values().any(|equation| splitter.is_effect(&equation.definition)) {
-            splitter.has_effect.insert(id);
-        }
-    }
-    let (prelude, main) = (splitter.machine(prelude)?, splitter.machine(main)?);
+    let prelude = splitter.machine(prelude)?;
+    let upstream = splitter
+        .program
+        .upstream
+        .clone()
+        .into_iter()
+        .map(|part| splitter.machine(part))
+        .try_collect()?;
+    let main = splitter.machine(main)?;
     let machines = hemiola_machine::Program {
         machines: splitter.machines,
         main,
+        upstream,
         prelude,
         externals: program.externals.clone(),
         widths: program.description.widths,
@@ -57,7 +61,8 @@ pub fn split(
         .values()
         .map(|&(cause, span)| Fault { cause, site: sources.site(span) })
         .collect();
-    limits::check_memory(&machines, program.nodes[program.main].span)?;
+    let copies = program.description.upstream.iter().map(Hybrid::copies).chain([1]);
+    limits::check_memory(&machines, copies, program.nodes[program.main].span)?;
     Ok(machines)
 }
 
@@ -67,7 +72,7 @@ struct Splitter<'a> {
     inspect: Inspect<'a>,
     machines: PrimaryMap<MachineId, Machine>,
     made: SecondaryMap<NodeId, Option<MachineId>>,
-    has_effect: EntitySet<NodeId>,
+    effects: Effects,
 }
 
 /// Why the equations of a node have no order.
@@ -78,14 +83,6 @@ enum Obstacle {
 }
 
 impl Splitter<'_> {
-    fn is_effect(&self, definition: &Definition) -> bool {
-        match definition {
-            Definition::Apply(operator, _) => operator.has_effect(),
-            Definition::Call { node, .. } => self.has_effect.contains(*node),
-            _ => false,
-        }
-    }
-
     fn machine(&mut self, id: NodeId) -> Result<MachineId, Diagnostic> {
         /// Expanding one level at a time keeps the most calls, but would be slow on a deep nest.
         const SHALLOW_ROUNDS: usize = 4;
@@ -123,7 +120,13 @@ impl Splitter<'_> {
                 simplify::simplify(self.program, node);
                 (self.inspect)("specialise", self.program, node);
             }
-            self.program.description.hybrid = Some(phases.describe(|span| self.sources.site(span)));
+            let Program { description, upstream, .. } = &mut *self.program;
+            let whole = description.hybrid.is_none().then(|| Hybrid::whole(description, false));
+            let part = match upstream.binary_search(&id) {
+                Ok(at) => &mut description.upstream[at],
+                Err(_) => description.hybrid.get_or_insert(whole.unwrap_or_default()),
+            };
+            phases.describe(part, |span| self.sources.site(span));
         }
         let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
         let mut state = State::of(node);
@@ -164,8 +167,11 @@ impl Splitter<'_> {
 
     fn schedule(&self, routine: &mut Routine) -> Result<Vec<Task>, Obstacle> {
         let (actions, node) = (routine.actions(|_, _| ()), routine.node);
-        let effects =
-            routine.roots.iter().copied().filter(|&root| self.is_effect(routine.definition(root)));
+        let effects = routine
+            .roots
+            .iter()
+            .copied()
+            .filter(|&root| self.effects.has(routine.definition(root)));
         let mut order = effects.tuple_windows().collect_vec();
         loop {
             let knots = match dependencies::graph(routine, &actions, &order) {

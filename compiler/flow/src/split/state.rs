@@ -54,7 +54,7 @@ impl State {
     /// From the inputs of a node to its outputs, with its effects, and on to its next state.
     pub fn reaction<'a>(&self, nodes: &'a PrimaryMap<NodeId, Node>, node: &'a Node) -> Routine<'a> {
         let mut routine = self.routine(nodes, node, true);
-        node.inputs.iter().for_each(|&input| routine.input(input, "in"));
+        node.held().iter().for_each(|&input| routine.input(input, "in"));
         routine.results();
         for &(variable, memory) in &self.memories {
             match node.equations[variable].definition {

@@ -29,6 +29,7 @@ use instant::{Instant, Phase};
 use memory::Store;
 use top::Top;
 
+#[derive(Clone)]
 pub struct Interpreter<'a> {
     program: &'a Program,
     sources: &'a Sources,
@@ -70,7 +71,7 @@ impl Model for Interpreter<'_> {
     }
 
     /// It keeps values, never handles.
-    fn memory(&self) -> [&[Word]; 2] {
-        [&[], &[]]
+    fn memory(&self) -> &[Word] {
+        &[]
     }
 }

@@ -8,7 +8,7 @@ use crate::value::Value;
 
 pub type MemoryId = usize;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Memory {
     /// None at its first instant.
     value: Option<Value>,
@@ -25,6 +25,7 @@ pub enum Record {
     Timers,
 }
 
+#[derive(Clone)]
 pub struct Store {
     memories: Vec<Memory>,
     pub constants: FxHashMap<GlobalId, Value>,

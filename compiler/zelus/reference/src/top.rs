@@ -17,12 +17,14 @@ use crate::instant::{Instant, Place};
 use crate::memory::Store;
 use crate::value::{PRESENT, Value};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Top {
     main: Option<GlobalId>,
     /// The values of the variables of its parameters. Those of the inputs change at each step.
     given: FxHashMap<Var, Value>,
     inputs: Vec<Var>,
+    /// The words of the inputs.
+    record: Vec<Word>,
     result: Option<Shape>,
     /// The variables that are outputs beside the results.
     shown: Vec<Var>,
@@ -199,6 +201,7 @@ impl<'a> Instant<'a> {
             states,
             crossings,
             timers,
+            ..Hybrid::whole(&description, true)
         });
         Ok((top, Description { boxed: shapes.boxed, ..description }))
     }
@@ -242,7 +245,7 @@ impl<'a> Instant<'a> {
                 self.write_states(rest, false);
                 self.commit();
             }
-            Function::Outputs | Function::Reset | Function::Leap | Function::Hold => {}
+            _ => {}
         }
     }
 
@@ -266,21 +269,26 @@ impl<'a> Instant<'a> {
         function: Function,
         mut input: &[Word],
     ) {
-        if function == Function::Step {
-            let places = Cursor::at(0).members(description.inputs.iter().map(|port| &port.shape));
-            let text = |handle| Value::Text(self.host.heap.text(handle).into());
-            top.given.extend(top.inputs.iter().zip(places).map(|(&id, (shape, cursor))| {
-                (id, self.read_value(shape, &description.boxed, cursor, input, &text))
-            }));
-            let Some((time, rest)) = input[Port::words(&description.inputs)..].split_first() else {
-                return;
-            };
-            (self.continuous.time, input) = (f64::from_bits(*time), rest);
+        let mut take = |count: usize| input.split_off(..count).expect("the record has its size");
+        top.record.resize(Port::words(&description.inputs), 0);
+        match &description.hybrid {
+            None => top.record.copy_from_slice(take(Port::words(&description.inputs))),
+            Some(hybrid) => {
+                if function == Function::Step {
+                    hybrid.held.iter().for_each(|link| top.record[link.offset] = take(1)[0]);
+                    self.continuous.time = f64::from_bits(take(1)[0]);
+                }
+                self.continuous.before =
+                    take(hybrid.states.count()).iter().copied().map(f64::from_bits).collect();
+                hybrid.driven.iter().for_each(|link| top.record[link.offset] = take(1)[0]);
+                self.continuous.fired = input.iter().map(|&fired| fired != 0).collect();
+            }
         }
-        let (states, fired) =
-            input.split_at(description.hybrid.as_ref().map_or(0, |hybrid| hybrid.states.count()));
-        self.continuous.before = states.iter().copied().map(f64::from_bits).collect();
-        self.continuous.fired = fired.iter().map(|&fired| fired != 0).collect();
+        let places = Cursor::at(0).members(description.inputs.iter().map(|port| &port.shape));
+        let text = |handle| Value::Text(self.host.heap.text(handle).into());
+        top.given.extend(top.inputs.iter().zip(places).map(|(&id, (shape, cursor))| {
+            (id, self.read_value(shape, &description.boxed, cursor, &top.record, &text))
+        }));
     }
 
     /// Opens all that runs at this instant, does its effects, and gives the result.

@@ -11,14 +11,20 @@ pub struct Console {
     line: Vec<u8>,
     /// Somebody is waiting for each line.
     pub is_watched: bool,
+    pub is_terminal: bool,
+    /// Whether the program has printed where progress would be shown.
+    pub has_used_terminal: bool,
 }
 
 impl Console {
     pub fn new() -> Console {
+        let is_terminal = io::stdout().is_terminal();
         Console {
             buffer: Vec::with_capacity(2 * BUFFER_BYTES),
             line: Vec::new(),
-            is_watched: io::stdout().is_terminal(),
+            is_watched: is_terminal,
+            is_terminal,
+            has_used_terminal: false,
         }
     }
 

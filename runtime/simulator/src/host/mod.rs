@@ -21,6 +21,8 @@ pub(crate) use text::{format_narrow, parse_float, parse_int};
 pub struct Host {
     pub heap: Heap,
     pub(crate) console: Console,
+    /// The globals and the working memory of compiled code.
+    pub(crate) scratch: Vec<Word>,
     pub(crate) boxed: Vec<Shape>,
     /// Why the last service failed, until the model has returned.
     pub(crate) failure: Option<Box<Halt>>,
@@ -43,6 +45,7 @@ impl Host {
         Host {
             heap,
             console: Console::new(),
+            scratch: Vec::new(),
             boxed,
             failure: None,
             widths: description.widths,
@@ -52,6 +55,8 @@ impl Host {
 
     pub fn serve(&mut self, service: Service, [a, b, c]: [Word; 3]) -> Outcome<Word> {
         let heap = &mut self.heap;
+        self.console.has_used_terminal |= service == Service::PrintError
+            || (service == Service::Print && self.console.is_terminal);
         Ok(match service {
             Service::Concatenate => heap.new_text(|heap, text| {
                 [a, b].into_iter().for_each(|part| text.extend(heap.text(part)))

@@ -41,6 +41,7 @@ impl Default for History {
 impl History {
     /// `depth` is how far below zero the argument has been since its last firing, and `rounding` how
     /// much it changes from one float to the next.
+    #[inline]
     pub fn fire(&mut self, time: f64, depth: f64, rounding: f64) -> Option<Crowding> {
         let gap = time - self.time;
         let ratio = gap / self.gap;
@@ -65,6 +66,16 @@ impl History {
             return Some(Crowding::Zeno { limit: time + remaining });
         }
         (self.unresolved >= CHATTERING_FIRINGS).then_some(Crowding::Chatter)
+    }
+
+    /// A slide is tried at every fourth firing of a chatter, a few times. A try that fails leaves the
+    /// crossing to fire again at once.
+    pub fn may_slide(&self) -> bool {
+        self.unresolved < 2 * CHATTERING_FIRINGS
+    }
+
+    pub fn is_time_to_slide(&self) -> bool {
+        self.unresolved.is_multiple_of(4)
     }
 
     pub fn is_chattering(&self) -> bool {

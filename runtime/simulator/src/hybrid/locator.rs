@@ -17,15 +17,19 @@ pub trait Arguments {
 const NODES: [f64; 5] = [0.0, (1.0 - FRAC_1_SQRT_2) / 2.0, 0.5, (1.0 + FRAC_1_SQRT_2) / 2.0, 1.0];
 /// A window is no narrower than this fraction of the first in its step.
 const FINEST_WINDOW: f64 = 1e-10;
-/// An argument that is still unclear in this many of the narrowest windows is rounding noise.
+/// Windows grow from this width, so that no scale of time is assumed.
+const FIRST_WINDOW: f64 = 1e-15;
+/// An argument that is unclear in this many of the narrowest windows, and never smooth between, is rounding noise.
 const MOST_DOUBTS: u8 = 16;
 /// The states at a root may be taken up to `2^this` floats later, to be strictly past it.
 const MOST_NUDGES: i32 = 12;
 
+#[inline]
 pub fn crosses(before: f64, after: f64) -> bool {
     before < 0.0 && after >= 0.0
 }
 
+#[inline]
 fn any_crosses(before: &[f64], after: &[f64]) -> bool {
     before.iter().zip(after).any(|(before, after)| crosses(*before, *after))
 }
@@ -37,6 +41,7 @@ pub struct Root {
     pub past: f64,
 }
 
+#[derive(Clone)]
 pub struct Locator {
     /// The arguments at the time reached. After a root, they are those just before it.
     pub current: Vec<f64>,
@@ -52,12 +57,15 @@ pub struct Locator {
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Verdict {
+    /// It changes, and the polynomial follows it closely.
+    Smooth,
     /// A wider window would probably do too.
     Easy,
     Clear,
     Unclear,
 }
 
+#[inline]
 fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
     let (even_ends, even_inner, odd_ends, odd_inner) =
         ((v0 + v4) / 2.0, (v1 + v3) / 2.0, (v4 - v0) / 2.0, (v3 - v1) / 2.0);
@@ -67,12 +75,13 @@ fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
         (((odd_ends + SQRT_2 * odd_inner) / 2.0).abs(), ((even_ends - v2) / 2.0).abs());
     let error = ((odd_ends - SQRT_2 * odd_inner) / 2.0).abs()
         + ((even_ends - 2.0 * even_inner + v2) / 4.0).abs();
-    let near_zero = level < slope + bend + 4.0 * error;
+    let near_zero = level < slope + bend + 24.0 * error;
     let may_turn = slope < 4.0 * bend + 24.0 * error;
     // For an argument that is not watched, all these comparisons are false.
     match near_zero && may_turn {
         true => Verdict::Unclear,
         false if error > 0.01 * (level + slope + bend) => Verdict::Clear,
+        false if error < 1e-3 * (slope + bend) => Verdict::Smooth,
         false => Verdict::Easy,
     }
 }
@@ -88,7 +97,7 @@ impl Locator {
             lowest: vec![0.0; crossings],
             samples,
             doubts: vec![0; crossings],
-            width: f64::NAN,
+            width: FIRST_WINDOW,
         }
     }
 
@@ -103,7 +112,6 @@ impl Locator {
         if self.current.is_empty() {
             return Ok(None);
         }
-        self.width = if self.width.is_nan() { end - start } else { self.width };
         let finest = FINEST_WINDOW * self.width.min(end - start);
         self.doubts.fill(0);
         self.at_start.copy_from_slice(&self.current);
@@ -122,7 +130,9 @@ impl Locator {
                     self.width = (stop - start) / 2.0;
                     continue;
                 }
-                Verdict::Easy => self.width = self.width.max(2.0 * (stop - start)),
+                Verdict::Smooth | Verdict::Easy => {
+                    self.width = self.width.max(2.0 * (stop - start))
+                }
                 Verdict::Clear => {}
             }
             for node in 0..self.samples.len() {
@@ -143,18 +153,31 @@ impl Locator {
         Ok(None)
     }
 
+    /// After a root, the crossings that have it.
+    #[inline]
+    pub fn crossing(&self) -> impl Iterator<Item = usize> {
+        (0..self.current.len()).filter(|&at| crosses(self.current[at], self.past[at]))
+    }
+
+    /// Whether an argument ended the last search higher than it began.
+    #[inline]
+    pub fn has_risen(&self, crossing: usize) -> bool {
+        self.current[crossing] > self.at_start[crossing]
+    }
+
     /// Forgets the last search, whose step is taken back.
     pub fn retreat(&mut self) {
         self.current.copy_from_slice(&self.at_start);
     }
 
+    #[inline]
     fn verdict(&mut self, is_narrowest: bool) -> Verdict {
         let mut worst = Verdict::Easy;
-        for (at, doubts) in
-            self.doubts.iter_mut().enumerate().filter(|(_, doubts)| **doubts < MOST_DOUBTS)
-        {
+        for (at, doubts) in self.doubts.iter_mut().enumerate() {
             let [a, b, c, d] = &self.samples;
             match judge([self.current[at], a[at], b[at], c[at], d[at]]) {
+                Verdict::Smooth => *doubts = 0,
+                _ if *doubts >= MOST_DOUBTS => {}
                 Verdict::Unclear if is_narrowest => *doubts += 1,
                 Verdict::Unclear => return Verdict::Unclear,
                 Verdict::Clear => worst = Verdict::Clear,
@@ -175,12 +198,11 @@ impl Locator {
         let (mut weights, mut last_side, mut margin) = ([1.0, 1.0], None, 1.0);
         let (mut round, mut earlier_width) = (0, high - low);
         while low.next_up() < high {
-            let crossing =
-                (0..self.current.len()).filter(|&at| crosses(self.current[at], self.past[at]));
             let fraction = |at: usize| {
                 1.0 / (1.0 - weights[1] * self.past[at] / (weights[0] * self.current[at]))
             };
-            let (lead, fraction) = crossing
+            let (lead, fraction) = self
+                .crossing()
                 .map(|at| (at, fraction(at)))
                 .min_by(|a, b| a.1.total_cmp(&b.1))
                 .unwrap_or((0, 0.5));

@@ -1,407 +1,311 @@
 //! Runs a hybrid model: reactions, in which time stands still, alternate with flows.
+//!
+//! Each part steps ahead on its own, as far as its next event. The one that has got least far goes
+//! next, so every part can be interpolated at the present time. The parts that have an event at one
+//! time, and those that read them, react together.
 
+mod contact;
 mod crowding;
+mod field;
 mod locator;
+mod output;
+mod part;
+mod plant;
+mod reactor;
 mod sampling;
-mod solver;
+mod slide;
 mod stops;
+mod tape;
+mod world;
 
-use bytemuck::{cast_slice, cast_slice_mut};
-use hemiola_model::{Function, Hybrid, TIME_SLACK, Word};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
-use crate::{Crossings, Model, Outcome, Session};
-use crowding::History;
-use locator::{Locator, Root, crosses};
-use sampling::Sampling;
-use solver::{Solver, Tolerances};
+use hemiola_model::{Function, TIME_SLACK};
+
+use crate::solver::{Settings, Work};
+use crate::trace::{Inputs, Timeline};
+use crate::{Halt, Method, Model, Outcome, Session};
+use output::{Output, Row};
+use part::Part;
+use world::{Common, World};
 
 /// So many of the last reactions of an endless cascade are looked at for its causes.
 const REMEMBERED_REACTIONS: u64 = 64;
 
-/// A root is doubted this often in a row, if it may be an artefact of a coarse step.
-const MOST_RETREATS: u32 = 4;
-const PLOTTED_PARTS: [f64; 3] = [0.25, 0.5, 0.75];
-
-pub fn simulate<M: Model>(
-    session: &mut Session<M>,
-    hybrid: &Hybrid,
-    inputs: &[Word],
-) -> Outcome<()> {
-    let mut run = Run::new(session, hybrid, inputs);
-    let outcome = run.all().map_err(|halt| halt.when(format_args!("time {}", run.time)));
-    let Run { solver, calls, events, .. } = run;
-    let count = |function: Function| calls.counts[function as usize];
-    let counts = [
-        ("steps", solver.steps),
-        ("rejected steps", solver.rejections),
-        ("derivative evaluations", count(Function::Derivatives)),
-        ("crossing evaluations", count(Function::Crossings)),
-        ("events", events),
-        ("reactions", count(Function::Step)),
-    ];
-    session.counts.extend(counts);
+pub fn simulate<M: Model>(session: &mut Session, models: &[M], inputs: Inputs) -> Outcome<()> {
+    let mut run = Run::new(session, models, inputs)?;
+    let outcome = run.all().map_err(|halt| halt.when(format_args!("time {}", run.now)));
+    if outcome.as_ref().is_err_and(|halt| !matches!(**halt, Halt::Usage(_))) {
+        // Why it stopped matters more than a fault in this.
+        _ = run.close();
+    }
+    run.count();
     outcome
 }
 
-/// The model, with a count of its calls.
-struct Calls<'s, 'a, M> {
-    session: &'s mut Session<'a, M>,
-    counts: [u64; Function::ALL.len()],
-}
-
-impl<M: Model> Calls<'_, '_, M> {
-    #[inline]
-    fn call(&mut self, function: Function, input: &[Word], output: &mut [Word]) -> Outcome<()> {
-        self.counts[function as usize] += 1;
-        self.session.call(function, input, output)
-    }
-}
-
-impl<M: Model> solver::System for Calls<'_, '_, M> {
-    #[inline]
-    fn slopes(&mut self, states: &[f64], slopes: &mut [f64]) -> Outcome<()> {
-        self.call(Function::Derivatives, cast_slice(states), cast_slice_mut(slopes))
-    }
-}
-
-/// The crossings along the solver's last step.
-struct Along<'r, 's, 'a, M> {
-    calls: &'r mut Calls<'s, 'a, M>,
-    solver: &'r mut Solver,
-    states: &'r mut [f64],
-}
-
-impl<M: Model> locator::Arguments for Along<'_, '_, '_, M> {
-    #[inline]
-    fn at(&mut self, time: f64, values: &mut [f64]) -> Outcome<()> {
-        self.solver.interpolate(time, self.states);
-        self.calls.call(Function::Crossings, cast_slice(self.states), cast_slice_mut(values))?;
-        self.calls.session.check_interrupt()
-    }
-}
-
 struct Run<'s, 'a, M> {
-    calls: Calls<'s, 'a, M>,
-    hybrid: &'s Hybrid,
-    solver: Solver,
-    locator: Locator,
-    sampling: Sampling,
-    histories: Vec<History>,
-    time: f64,
-    /// The last time that counts as within the run.
+    common: Common<'s, 'a>,
+    /// Each after those that it reads. The main one is last.
+    parts: Vec<Part<'a, M>>,
+    /// Whether the main part only reads the others, so that it need not run but for rows.
+    is_main_passive: bool,
+    /// The parts by the time that they have reached. A time is not negative, so its bits are in order.
+    queue: BinaryHeap<Reverse<(u64, usize)>>,
+    /// The parts that have reached the present time, and those of them that react, in order.
+    due: Vec<usize>,
+    reacting: Vec<usize>,
+    output: Output,
+    now: f64,
     end: f64,
-    horizon: f64,
-    /// The time of the last row.
-    last_row: f64,
-    states: Vec<f64>,
     events: u64,
-    /// The records of `Step` and `Settle`, and a row of the trace.
-    before: Vec<Word>,
-    after: Vec<Word>,
-    settled: Vec<Word>,
-    row: Vec<Word>,
-    /// For each crossing and then each timer, its position and whether an endless cascade has met it.
-    sources: Vec<(String, &'s str)>,
-    recent: Vec<bool>,
+    reactions: u64,
 }
 
 impl<'s, 'a, M: Model> Run<'s, 'a, M> {
-    fn new(session: &'s mut Session<'a, M>, hybrid: &'s Hybrid, inputs: &[Word]) -> Self {
+    fn new(session: &'s mut Session<'a>, models: &[M], inputs: Inputs) -> Outcome<Self> {
         let (options, description) = (session.options, session.description);
-        let (states, crossings) = (hybrid.states.count(), hybrid.crossings.count());
-        let output = |function| vec![0; description.records(function).1];
-        let mut before = inputs.to_vec();
-        before.resize(description.records(Function::Step).0, 0);
-        let sources = hybrid
-            .crossings
-            .members()
-            .chain(hybrid.timers.members())
-            .filter(|_| session.recorder.wants_events());
-        let source = |(site, iteration): (&'s hemiola_model::Site, Option<usize>)| {
-            (
-                iteration.map_or(site.position.clone(), |k| format!("{}[{k}]", site.position)),
-                site.excerpt.as_str(),
-            )
+        let settings = Settings {
+            method: options.solver,
+            relative: options.rtol,
+            absolute: options.atol,
+            longest_step: options.max_step,
+            precision: description.widths.float.pick(f32::EPSILON.into(), f64::EPSILON),
         };
-        Run {
-            sources: sources.map(source).collect(),
-            calls: Calls { session, counts: Default::default() },
-            hybrid,
-            solver: Solver::new(
-                states,
-                Tolerances {
-                    relative: options.rtol,
-                    absolute: options.atol,
-                    longest_step: options.max_step.unwrap_or(f64::MAX),
-                },
-            ),
-            locator: Locator::new(crossings),
-            sampling: Sampling::new(options),
-            histories: vec![History::default(); crossings],
-            time: 0.0,
-            end: options.end_time() * (1.0 + TIME_SLACK),
-            horizon: f64::INFINITY,
-            last_row: 0.0,
-            states: vec![0.0; states],
-            events: 0,
-            before,
-            after: output(Function::Step),
-            settled: output(Function::Settle),
-            row: output(Function::Outputs),
-            recent: vec![false; crossings + hybrid.timers.count()],
+        if options.solver == Method::Taylor
+            && description.parts().any(|part| part.series.is_none() && part.states.count() > 0)
+        {
+            crate::complain(
+                "warning[solver]: some flow is too large for a series, or not smooth, and uses dop853\n",
+            );
         }
+        let ends = description.parts().scan(0, |end, part| {
+            *end += part.copies();
+            Some(*end)
+        });
+        let output = Output::new(session);
+        let timeline = Timeline::new(inputs, &mut session.host)?;
+        let common = Common {
+            session,
+            timeline,
+            firsts: [0].into_iter().chain(ends).collect(),
+            calls: Default::default(),
+            is_instant: true,
+        };
+        let mut parts = Vec::with_capacity(common.firsts[models.len()]);
+        for (hybrid, model) in description.parts().zip(models) {
+            for copy in 0..hybrid.copies() {
+                parts.push(Part::new(model.clone(), hybrid, copy, settings, &common, &parts));
+            }
+        }
+        Ok(Run {
+            common,
+            is_main_passive: !description.upstream.is_empty(),
+            queue: BinaryHeap::with_capacity(parts.len()),
+            due: Vec::with_capacity(parts.len()),
+            reacting: Vec::with_capacity(parts.len()),
+            parts,
+            output,
+            now: 0.0,
+            end: options.end_time(),
+            events: 0,
+            reactions: 0,
+        })
+    }
+
+    #[inline]
+    fn with<T>(
+        &mut self,
+        at: usize,
+        act: impl FnOnce(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) -> T,
+    ) -> T {
+        let (upstream, rest) = self.parts.split_at_mut(at);
+        act(&mut rest[0], &mut World { common: &mut self.common, upstream })
+    }
+
+    /// Has each reacting part do something, and says whether any says so.
+    #[inline]
+    fn each(
+        &mut self,
+        act: impl Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) -> Outcome<bool>,
+    ) -> Outcome<bool> {
+        let mut any = false;
+        for position in 0..self.reacting.len() {
+            any |= self.with(self.reacting[position], &act)?;
+        }
+        Ok(any)
     }
 
     fn all(&mut self) -> Outcome<()> {
-        self.calls.call(Function::Reset, &[], &mut [])?;
+        // The main part computes the globals.
+        for at in (0..self.parts.len()).rev() {
+            self.with(at, |part, world| part.reactor.plant.reset(world))?;
+        }
+        self.reacting.extend(0..self.parts.len());
+        self.due.extend(0..self.parts.len() - usize::from(self.is_main_passive));
+        self.react()?;
         loop {
-            self.react()?;
-            if !self.flow()? {
+            let next = self.flow()?;
+            let is_last = next > self.end * (1.0 + TIME_SLACK);
+            self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
+            let session = &mut *self.common.session;
+            session.pace.wait_for(next.min(self.end), &mut session.host)?;
+            if is_last {
                 return Ok(());
             }
-            self.events += 1;
-        }
-    }
-
-    /// Where the states start in the input of `Step`. The time is before them, the crossings after.
-    fn states_offset(&self) -> usize {
-        self.before.len() - self.states.len() - self.histories.len()
-    }
-
-    /// Runs all the reactions at this time, and prepares the flow that follows.
-    fn react(&mut self) -> Outcome<()> {
-        let (most, offset) = (self.calls.session.options.max_cascade, self.states_offset());
-        self.before[offset - 1] = self.time.to_bits();
-        self.recent.fill(false);
-        self.last_row = self.time;
-        for microstep in 0..most {
-            self.calls.call(Function::Step, &self.before, &mut self.after)?;
-            self.record_reaction(
-                microstep,
-                most - microstep <= REMEMBERED_REACTIONS.min(most.div_ceil(2)),
-            )?;
-            let (again, rest) =
-                self.after[self.row.len()..].split_first().expect("the record has this flag");
-            let (states, rest) = rest.split_at(self.states.len());
-            let (arguments, restarted) = rest.split_at(self.histories.len());
-            self.states.copy_from_slice(cast_slice(states));
-            self.before[offset..][..states.len()].copy_from_slice(states);
-            for (earlier, _) in self
-                .locator
-                .current
-                .iter_mut()
-                .zip(restarted)
-                .filter(|(_, restarted)| **restarted != 0)
-            {
-                *earlier = f64::NAN;
-            }
-            self.locator.past.copy_from_slice(cast_slice(arguments));
-            let again = (*again != 0) | self.fire_jumps();
-            self.calls.session.housekeep([&self.before, &[]])?;
-            if !again && !self.settle()? {
-                return Ok(());
+            self.now = next;
+            session.pace.attend(next, &session.host)?;
+            if self.gather()? {
+                self.events += 1;
+                self.arrive()?;
+                self.react()?;
             }
         }
-        Err(stops::cascade(self.hybrid, most, &self.recent).into())
     }
 
-    /// Whether the flow cannot start yet: a block or a timer is waiting, or starting would be a jump.
-    fn settle(&mut self) -> Outcome<bool> {
-        self.calls.call(Function::Settle, cast_slice(&self.states), &mut self.settled)?;
-        self.horizon = cast_slice(&self.settled[1..]).iter().copied().fold(f64::MAX, f64::min);
-        if self.settled[0] != 0 || self.horizon <= self.time * (1.0 + TIME_SLACK) {
-            return Ok(true);
-        }
-        if !self.histories.is_empty() {
-            self.calls.call(
-                Function::Crossings,
-                cast_slice(&self.states),
-                cast_slice_mut(&mut self.locator.past),
-            )?;
-        }
-        Ok(self.fire_jumps())
-    }
-
-    fn fire_jumps(&mut self) -> bool {
-        self.fire(self.calls.session.options.crossings != Crossings::Continuous)
-    }
-
-    /// Moves the arguments on to `locator.past`. Those that cross zero are present in the next reaction, if `enabled`.
-    fn fire(&mut self, enabled: bool) -> bool {
-        let (start, mut any) = (self.before.len() - self.histories.len(), false);
-        for ((fired, current), &past) in
-            self.before[start..].iter_mut().zip(&mut self.locator.current).zip(&self.locator.past)
-        {
-            *fired = Word::from(enabled && crosses(*current, past));
-            *current = past;
-            any |= *fired != 0;
-        }
-        any
-    }
-
-    fn record_reaction(&mut self, microstep: u64, is_recent: bool) -> Outcome<()> {
-        let (session, outputs) = (&mut *self.calls.session, &self.after[..self.row.len()]);
-        if is_recent || session.recorder.wants_events() {
-            let crossings = self.histories.len();
-            let (arguments, rest) =
-                self.after[outputs.len() + 1 + self.states.len()..].split_at(crossings);
-            let (restarted, ticked) = rest.split_at(crossings);
-            // A crossing that has fired is still not present if its mode has been left or restarted.
-            let fired = itertools::izip!(
-                &self.before[self.before.len() - crossings..],
-                cast_slice::<_, f64>(arguments),
-                restarted
-            );
-            let present = fired
-                .map(|(fired, argument, restarted)| {
-                    *fired != 0 && !argument.is_nan() && *restarted == 0
-                })
-                .chain(ticked.iter().map(|ticked| *ticked != 0));
-            self.recent
-                .iter_mut()
-                .zip(present.clone())
-                .for_each(|(recent, present)| *recent |= present && is_recent);
-            let causes = self
-                .sources
-                .iter()
-                .zip(present)
-                .filter(|(_, present)| *present)
-                .map(|((position, text), _)| (position.as_str(), *text));
-            session.recorder.event(session.host, self.time, microstep, causes, outputs)?;
-        }
-        if !self.sampling.is_grid() {
-            return Ok(());
-        }
-        self.row.copy_from_slice(outputs);
-        session.recorder.row(session.host, self.time, &mut self.row)
-    }
-
-    /// A row for the states at hand.
-    fn record(&mut self, time: f64) -> Outcome<()> {
-        self.calls.call(Function::Outputs, cast_slice(&self.states), &mut self.row)?;
-        let session = &mut *self.calls.session;
-        session.recorder.row(session.host, time, &mut self.row)?;
-        self.last_row = time;
-        session.housekeep([&self.before, &[]])
-    }
-
-    /// Lets time pass until the next event, if the run has one left.
-    fn flow(&mut self) -> Outcome<bool> {
-        // On a grid, the rows of the reactions stand for a row at the same time.
-        while self.sampling.next() <= self.time * (1.0 + TIME_SLACK) {
-            if !self.sampling.is_grid() {
-                self.record(self.sampling.next())?;
-            }
-            self.sampling.advance();
-        }
-        if self.time >= self.calls.session.options.end_time() {
-            return Ok(false);
-        }
-        self.solver.restart(&mut self.calls, self.time, &self.states)?;
-        let mut retreats = 0;
-        // The end of the run neither cuts a step nor moves a window, so it changes no value.
-        loop {
-            let stepped = self
-                .solver
-                .step(&mut self.calls, self.horizon)?
-                .map_err(|stuck| stops::stuck(self.hybrid, stuck).into());
-            if let Err(halt) = stepped.and_then(|()| self.calls.session.check_interrupt()) {
-                // The trace ends where the run does.
-                self.states.copy_from_slice(self.solver.before());
-                if self.sampling.is_grid() && self.time > self.last_row {
-                    self.record(self.time)?;
+    /// Steps the parts that are due, and gives the next time at which anything is.
+    #[inline]
+    fn flow(&mut self) -> Outcome<f64> {
+        let (end, is_alone, horizon) =
+            (self.end, !self.is_main_passive, self.common.timeline.horizon());
+        // More rows of the inputs are due at this time, and nobody flows past them.
+        let waits = horizon <= self.now * (1.0 + TIME_SLACK);
+        for position in 0..self.due.len() {
+            let at = self.due[position];
+            match self.parts[at].reached {
+                _ if waits && self.parts[at].follows_inputs => {}
+                time if time >= end && self.reacting.binary_search(&at).is_ok() => {
+                    self.parts[at].reached = f64::INFINITY
                 }
-                return Err(halt);
+                _ => self.with(at, |part, world| part.flow(world, end))?,
             }
-            let reached = self.solver.end;
-            let mut along = Along {
-                calls: &mut self.calls,
-                solver: &mut self.solver,
-                states: &mut self.states,
-            };
-            let root = self.locator.search(&mut along, self.time, reached, self.end)?;
-            if root.is_some() && retreats < MOST_RETREATS && self.solver.is_coarse() {
-                self.solver.retreat();
-                self.locator.retreat();
-                retreats += 1;
-                continue;
+            if is_alone {
+                return Ok(self.parts[at].reached.min(horizon));
             }
-            retreats = 0;
-            let event = root
-                .or((reached == self.horizon).then_some(Root { time: reached, past: reached }))
-                .filter(|event| event.time <= self.end);
-            let is_last = event.is_none() && reached > self.end;
-            self.sample_before(if is_last {
-                f64::INFINITY
-            } else {
-                event.map_or(reached, |event| event.time) / (1.0 + TIME_SLACK)
-            })?;
-            match event {
-                Some(event) => return self.arrive(event, root.is_some()).map(|()| true),
-                None if is_last => return Ok(false),
-                None => self.time = reached,
-            }
+            self.queue.push(Reverse((self.parts[at].reached.to_bits(), at)));
         }
+        Ok(self
+            .queue
+            .peek()
+            .map_or(horizon, |Reverse((time, _))| f64::from_bits(*time).min(horizon)))
     }
 
-    fn sample_before(&mut self, limit: f64) -> Outcome<()> {
-        // A plot also gets points in each step, since a grid may be too coarse for what it shows.
-        let (is_plotted, start, length) = (
-            self.sampling.is_grid() && self.calls.session.recorder.has_plot(),
-            self.time,
-            self.solver.end - self.time,
-        );
-        let last = limit.min(self.end);
-        let extra = PLOTTED_PARTS
-            .into_iter()
-            .map(|part| start + part * length)
-            .filter(|&time| is_plotted && time < last);
-        for extra in extra.map(Some).chain([None]) {
-            while self.sampling.next() < extra.unwrap_or(limit) {
-                self.solver.interpolate(self.sampling.next(), &mut self.states);
-                self.record(self.sampling.next())?;
-                self.sampling.advance();
+    /// Finds the parts that are due now, and those that react. Says whether there is any reaction.
+    #[inline]
+    fn gather(&mut self) -> Outcome<bool> {
+        let (limit, common) = (self.now * (1.0 + TIME_SLACK), &mut self.common);
+        let inputs_jump = common.timeline.horizon() <= limit
+            && common.timeline.advance(limit, &mut common.session.host)?;
+        self.due.clear();
+        self.reacting.clear();
+        if self.is_main_passive {
+            while self.queue.peek().is_some_and(|Reverse((time, _))| *time <= limit.to_bits()) {
+                self.due.extend(self.queue.pop().map(|Reverse((_, at))| at));
             }
-            if let Some(time) = extra {
-                self.solver.interpolate(time, &mut self.states);
-                self.calls.call(Function::Outputs, cast_slice(&self.states), &mut self.row)?;
-                self.calls.session.recorder.plot(time, &self.row);
-            }
+            self.due.sort_unstable();
+        } else if self.parts[0].reached <= limit {
+            self.due.push(0);
         }
-        Ok(())
-    }
-
-    /// Ends the flow at an event, and sets up its first reaction.
-    fn arrive(&mut self, event: Root, is_root: bool) -> Outcome<()> {
-        self.time = event.time;
-        self.solver.interpolate(event.past, &mut self.states);
-        if self.sampling.is_grid() {
-            self.record(self.time)?;
-        }
-        if is_root {
-            self.check_crowding()?;
-            self.fire(true);
-        }
-        let offset = self.states_offset();
-        self.calls.call(
-            Function::Arrive,
-            cast_slice(&self.states),
-            &mut self.before[offset..][..self.states.len()],
-        )
-    }
-
-    fn check_crowding(&mut self) -> Outcome<()> {
-        let Locator { current, past, lowest, .. } = &mut self.locator;
-        for crossing in (0..current.len()).filter(|&at| crosses(current[at], past[at])) {
-            let depth = -std::mem::take(&mut lowest[crossing]);
-            if let Some(crowding) =
-                self.histories[crossing].fire(self.time, depth, past[crossing] - current[crossing])
+        for &at in &self.due {
+            let part = &self.parts[at];
+            if part.has_event(common)
+                || part.sources.iter().any(|source| self.reacting.binary_search(source).is_ok())
             {
-                return Err(
-                    stops::crowding(self.hybrid, crowding, crossing, &self.histories).into()
-                );
+                self.reacting.push(at);
             }
         }
+        let reacts = inputs_jump || !self.reacting.is_empty();
+        if self.is_main_passive && (inputs_jump || (reacts && self.output.shows(self.now))) {
+            self.join_main();
+        }
+        Ok(reacts)
+    }
+
+    fn join_main(&mut self) {
+        self.reacting.push(self.parts.len() - 1);
+        self.parts.last_mut().expect("there is a main part").reached = self.now;
+    }
+
+    #[inline]
+    fn arrive(&mut self) -> Outcome<()> {
+        self.common.is_instant = true;
+        self.each(|part, world| part.arrive(world).map(|()| false))?;
+        self.show(Row::LeftLimits)?;
+        self.each(|part, world| part.fire(world).map(|()| false))?;
+        self.common.timeline.enter();
         Ok(())
+    }
+
+    /// Runs all the reactions at this time, and prepares the flows that follow.
+    #[inline]
+    fn react(&mut self) -> Outcome<()> {
+        let (most, mut recent) = (self.common.session.options.max_cascade, Vec::new());
+        for microstep in 0..most {
+            self.reactions += 1;
+            self.each(|part, world| part.react(world).map(|()| false))?;
+            self.show(Row::Reaction(microstep))?;
+            if most - microstep <= REMEMBERED_REACTIONS.min(most.div_ceil(2)) {
+                recent.extend(self.causes().map(|(key, _)| key));
+            }
+            let again = self.each(Part::conclude)? | self.common.timeline.end_pulses();
+            self.housekeep()?;
+            if !again && !self.each(Part::settle)? {
+                self.common.is_instant = false;
+                return self.each(|part, world| part.depart(world).map(|()| false)).map(drop);
+            }
+        }
+        recent.sort_unstable();
+        recent.dedup();
+        let members = recent
+            .into_iter()
+            .filter_map(|(at, source)| stops::sources(&self.parts[at].reactor.plant).nth(source));
+        Err(stops::cascade(
+            &self.parts[0].reactor.plant.hybrid.site,
+            most,
+            members.take(100).collect(),
+        )
+        .into())
+    }
+
+    /// The crossings and timers that were present in the last reaction: their part and place in it, and their site.
+    fn causes(&self) -> impl Iterator<Item = ((usize, usize), stops::Member<'a>)> + Clone {
+        self.reacting.iter().flat_map(|&at| {
+            let plant = &self.parts[at].reactor.plant;
+            let present = stops::sources(plant)
+                .enumerate()
+                .zip(plant.causes())
+                .filter(|(_, is_present)| *is_present);
+            present.map(move |((source, member), _)| ((at, source), member))
+        })
+    }
+
+    #[inline]
+    fn housekeep(&mut self) -> Outcome<()> {
+        let Common { session, timeline, .. } = &mut self.common;
+        if session.host.heap.is_crowded() {
+            session
+                .collect_garbage(self.parts.iter().flat_map(Part::memory).chain(timeline.memory()));
+        }
+        session.pace.attend(self.now, &session.host)
+    }
+
+    fn count(&mut self) {
+        let total =
+            |count: fn(&Work) -> u64| self.parts.iter().map(|part| count(&part.solver.work)).sum();
+        let calls = |function: Function| self.common.calls[function as usize];
+        let counts = [
+            ("solvers", (self.parts.len() - usize::from(self.is_main_passive)) as u64),
+            ("steps", total(|work| work.steps)),
+            ("implicit steps", total(|work| work.implicit_steps)),
+            ("taylor steps", total(|work| work.taylor_steps)),
+            ("rejected steps", total(|work| work.rejections)),
+            ("derivative evaluations", calls(Function::Derivatives)),
+            ("jacobians", calls(Function::DerivativesTape)),
+            ("factorisations", total(|work| work.factorisations)),
+            ("crossing evaluations", calls(Function::Crossings)),
+            ("events", self.events),
+            ("reactions", self.reactions),
+        ];
+        self.common.session.counts.extend(counts);
     }
 }

@@ -21,7 +21,8 @@ fn decimal(x: f64) -> (f64, f64) {
 }
 
 impl Sampling {
-    pub fn new(options: &RunOptions) -> Sampling {
+    /// If only the last row is wanted, a grid has only its ends.
+    pub fn new(options: &RunOptions, wants_last_only: bool) -> Sampling {
         if !options.at.is_empty() {
             let mut times = options.at.clone();
             times.sort_by(|a, b| b.total_cmp(a));
@@ -29,20 +30,23 @@ impl Sampling {
             return Sampling::Times(times);
         }
         let end = options.end_time();
-        let (numerator, denominator) = decimal(options.every.unwrap_or(end));
+        let every = if wants_last_only { Some(end) } else { options.every };
+        let (numerator, denominator) = decimal(every.unwrap_or(end));
         Sampling::Grid {
             numerator,
-            denominator: denominator * options.every.map_or(DEFAULT_INTERVALS, |_| 1.0),
+            denominator: denominator * every.map_or(DEFAULT_INTERVALS, |_| 1.0),
             index: 0.0,
             end: Some(end),
         }
     }
 
+    #[inline]
     pub fn is_grid(&self) -> bool {
         matches!(self, Sampling::Grid { .. })
     }
 
     /// Infinite when there is none left.
+    #[inline]
     pub fn next(&self) -> f64 {
         match *self {
             Sampling::Grid { numerator, denominator, index, end: Some(end) } => {

@@ -1,93 +1,114 @@
 //! What to tell the user when a hybrid run cannot go on.
 
-use hemiola_model::{Hybrid, Site, Sites};
+use hemiola_model::{Site, Sites};
 
 use super::crowding::{Crowding, History};
-use super::solver::Stuck;
-use crate::Stop;
+use super::plant::Plant;
+use crate::solver::Stuck;
+use crate::{Method, Stop};
 
 const MOST_SITES: usize = 12;
 
-fn member(sites: &Sites, index: usize) -> impl Iterator<Item = (&Site, String)> {
-    sites
-        .members()
-        .nth(index)
-        .map(|(site, iteration)| {
-            (site, iteration.map(|k| format!(", in iteration {k}")).unwrap_or_default())
-        })
-        .into_iter()
+/// A site, and the iteration if it is in a loop.
+pub type Member<'a> = (&'a Site, Option<usize>);
+
+/// The members of a record in one copy of a part.
+pub fn members<'a, M>(
+    plant: &Plant<'a, M>,
+    sites: &'a Sites,
+) -> impl Iterator<Item = Member<'a>> + Clone + use<'a, M> {
+    let (copy, is_copied) = (plant.copy, !plant.hybrid.iterations.is_empty());
+    sites.0.iter().flat_map(move |(site, count)| {
+        (0..*count).map(move |k| (site, (is_copied || *count > 1).then_some(copy * count + k)))
+    })
 }
 
-fn blame<'a>(stop: Stop, sites: impl Iterator<Item = (&'a Site, String)>, part: &str) -> Stop {
-    sites
-        .take(MOST_SITES)
-        .fold(stop, |stop, (site, iteration)| stop.at(site, format!("{part}{iteration}")))
+/// Its crossings, and then its timers.
+pub fn sources<'a, M>(
+    plant: &Plant<'a, M>,
+) -> impl Iterator<Item = Member<'a>> + Clone + use<'a, M> {
+    members(plant, &plant.hybrid.crossings).chain(members(plant, &plant.hybrid.timers))
 }
 
-pub fn stuck(hybrid: &Hybrid, Stuck { state, slope }: Stuck) -> Stop {
-    let (message, part, help) = if slope.is_nan() {
-        (
+fn blame<'a>(stop: Stop, members: impl IntoIterator<Item = Member<'a>>, part: &str) -> Stop {
+    members.into_iter().take(MOST_SITES).fold(stop, |stop, (site, iteration)| {
+        stop.at(
+            site,
+            format!(
+                "{part}{}",
+                iteration.map(|k| format!(", in iteration {k}")).unwrap_or_default()
+            ),
+        )
+    })
+}
+
+pub fn stuck<M>(plant: &Plant<M>, Stuck { state, is_undefined }: Stuck, method: Method) -> Stop {
+    let (message, part, help) = match method {
+        _ if is_undefined => (
             "a derivative is not a number",
             "its derivative is NaN",
             "look for `sqrt` or `log` of a negative value, or 0/0; an event can switch modes before that",
-        )
-    } else {
-        (
+        ),
+        Method::Euler | Method::Rk4 => (
+            "a state has become infinite",
+            "this state has no bound",
+            "a fixed step is unstable if it is too long: lower --max-step, or use --solver auto",
+        ),
+        _ => (
             "no step is small enough",
             "this state changes too fast to follow",
             "it may grow without bound: check the signs in its feedback, and divisors near zero",
-        )
+        ),
     };
-    blame(Stop::new("solver", message).help(help), member(&hybrid.states, state), part)
+    blame(
+        Stop::new("solver", message).help(help),
+        members(plant, &plant.hybrid.states).nth(state),
+        part,
+    )
 }
 
-/// `recent` says which crossings, and then which timers, were present in the last reactions.
-pub fn cascade(hybrid: &Hybrid, most: u64, recent: &[bool]) -> Stop {
-    let sources = hybrid
-        .crossings
-        .members()
-        .chain(hybrid.timers.members())
-        .zip(recent)
-        .filter(|(_, recent)| **recent);
-    let sites = sources.map(|((site, iteration), _)| {
-        (site, iteration.map(|k| format!(", in iteration {k}")).unwrap_or_default())
-    });
+/// A warning, since the flow may yet get easier.
+pub fn crawl<M>(plant: &Plant<M>, state: usize, time: f64, step: f64) -> String {
+    let stop = Stop::new("solver", format!("steps are {step:.0e} long at time {time}, so this run may never end"))
+        .help("a derivative that jumps needs an event, and a stiff one --solver auto; Ctrl-C keeps the rows so far");
+    blame(stop, members(plant, &plant.hybrid.states).nth(state), "this state limits them")
+        .describe("warning")
+}
+
+/// `recent` are the crossings and timers that were present in the last reactions.
+pub fn cascade(top: &Site, most: u64, recent: Vec<Member>) -> Stop {
     let stop = blame(
         Stop::new("cascade", format!("more than {most} reactions follow each other")),
-        sites,
+        recent,
         "keeps firing",
     );
     match stop.sites.is_empty() {
-        true => stop.at(&hybrid.site, "keeps reacting").help("look for modes that leave each other at once, by `init` or `disc`; if it does end, raise --max-cascade"),
+        true => stop.at(top, "keeps reacting").help("look for modes that leave each other at once, by `init` or `disc`; if it does end, raise --max-cascade"),
         false => stop.help("each reaction triggers the next, a period is not above 0, or a timer resumed by `continue` is catching up; if it does end, raise --max-cascade"),
     }
 }
 
-pub fn crowding(
-    hybrid: &Hybrid,
+pub fn crowding<M>(
+    plant: &Plant<M>,
     crowding: Crowding,
     crossing: usize,
     histories: &[History],
 ) -> Stop {
+    let mut crossings = members(plant, &plant.hybrid.crossings);
     match crowding {
         Crowding::Zeno { limit } => {
-            let stop = Stop::new(
-                "zeno",
-                format!(
-                    "infinitely many events lie before time {}",
-                    format!("{limit:.8e}").parse().unwrap_or(limit)
-                ),
-            );
-            let stop =
-                stop.help("add a mode that ends them, such as coming to rest below some speed");
-            blame(stop, member(&hybrid.crossings, crossing), "fires at ever shorter intervals")
+            let limit = format!("{limit:.8e}").parse().unwrap_or(limit);
+            let stop = Stop::new("zeno", format!("infinitely many events lie before time {limit}"))
+                .help("add a mode that ends them, such as coming to rest below some speed");
+            blame(stop, crossings.nth(crossing), "fires at ever shorter intervals")
         }
         Crowding::Chatter => {
-            let involved = (0..histories.len())
-                .filter(|&at| histories[at].is_chattering())
-                .flat_map(|at| member(&hybrid.crossings, at));
-            let stop = Stop::new("chatter", "the flows on both sides of a surface point at it");
-            blame(stop.help("add hysteresis, with a threshold for each direction, or a mode that stays on the surface"), involved, "fires again with no time between")
+            let involved = crossings.zip(histories).filter(|(_, history)| history.is_chattering());
+            let stop = Stop::new("chatter", "the flows on both sides of a surface point at it").help(match histories[crossing].may_slide() {
+                true => "add hysteresis, with a threshold for each direction, or go on along the surface with --chatter slide",
+                false => "no mixture of two flows stays on this surface; add hysteresis, or a mode that stays on it",
+            });
+            blame(stop, involved.map(|(member, _)| member), "fires again with no time between")
         }
     }
 }

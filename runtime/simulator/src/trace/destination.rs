@@ -18,15 +18,19 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// `-` is standard output.
-    pub fn open(path: &Path) -> Outcome<Destination> {
+    /// `-` is standard output. If it `is_followed` as it grows, it is written in place, row by row.
+    pub fn open(path: &Path, is_followed: bool) -> Outcome<Destination> {
         let name = format!("`{}`", path.display());
         if is_standard(path) {
             return Ok(Destination { name, file: None, rename: None });
         }
-        let (file, rename) =
-            create(path, 0o666).map_err(|error| Halt::cannot_write(&name, &error))?;
-        Ok(Destination { name, file: Some(BufWriter::with_capacity(1 << 16, file)), rename })
+        let (file, rename) = create(path, 0o666)
+            .and_then(|(file, mut rename)| {
+                commit(rename.take_if(|_| is_followed)).map(|()| (file, rename))
+            })
+            .map_err(|error| Halt::cannot_write(&name, &error))?;
+        let capacity = if is_followed { 0 } else { 1 << 16 };
+        Ok(Destination { name, file: Some(BufWriter::with_capacity(capacity, file)), rename })
     }
 
     /// Writes a whole file with these permissions, less the user's mask.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use hemiola_model::{Description, Port, Shape, Word};
+use hemiola_model::{Cursor, Description, Port, Shape, Word};
 
 use super::cells;
 use super::columns::{self, Column, listing};
@@ -16,6 +16,9 @@ pub struct Inputs {
     /// The file, and the position there of each column that it gives.
     table: Option<(Table, Vec<(usize, Column)>)>,
 }
+
+/// The column that dates the rows of a hybrid model. Its word comes after those of the inputs.
+const TIME: &str = "time";
 
 /// Writes what the settings give into `record`. Returns the columns left open, and the settings not used.
 fn apply<'a>(
@@ -95,7 +98,7 @@ impl Inputs {
         host: &mut Host,
     ) -> Outcome<Inputs> {
         let mut held = vec![0; Port::words(&description.inputs)];
-        let (open, unused) = apply(&description.inputs, &options.set, host, &mut held)?;
+        let (mut open, unused) = apply(&description.inputs, &options.set, host, &mut held)?;
         let top = &description.name;
         if let Some(Setting { name, .. }) = unused.last() {
             let known = listing(description.inputs.iter().map(|port| port.name.as_str()));
@@ -107,19 +110,26 @@ impl Inputs {
         let table = match (&options.input, open.first()) {
             (None, None) => None,
             (None, Some(Column { name, .. })) => {
-                let or_file = if description.hybrid.is_some() {
-                    ""
-                } else {
-                    ", or as a column of --input FILE.csv"
-                };
                 let missing = listing(open.iter().map(|column| column.name.as_str()));
                 return Err(Halt::usage(format!(
-                    "`{top}` has no value for its input {missing}; give it with --set {name}=VALUE{or_file}"
+                    "`{top}` has no value for its input {missing}; give it with --set {name}=VALUE, or as a column of --input FILE.csv"
                 )));
             }
             (Some(path), _) => {
                 host.console.is_watched |= path == Path::new("-");
-                Some(bind(path, open)?)
+                if description.hybrid.is_some() {
+                    open.insert(
+                        0,
+                        Column {
+                            name: TIME.to_owned(),
+                            shape: Shape::Float,
+                            cursor: Cursor::at(held.len()),
+                            guards: Vec::new(),
+                        },
+                    );
+                    held.push(0);
+                }
+                Some(bind(path, open, description.hybrid.is_some())?)
             }
         };
         Ok(Inputs { row: held.clone(), held, table })
@@ -138,6 +148,16 @@ impl Inputs {
     #[inline]
     pub fn has_rows(&self) -> bool {
         self.table.is_some()
+    }
+
+    /// The columns that the file gives.
+    pub(super) fn columns(&self) -> impl Iterator<Item = &Column> {
+        self.table.iter().flat_map(|(_, columns)| columns).map(|(_, column)| column)
+    }
+
+    /// A fault in the current row.
+    pub(super) fn fault(&self, message: &str) -> Box<Halt> {
+        self.table.as_ref().map_or_else(|| Halt::usage(message), |(table, _)| table.fault(message))
     }
 
     /// Reads the next row, if there is one.
@@ -188,12 +208,20 @@ impl Inputs {
     }
 }
 
-fn bind(path: &Path, columns: Vec<Column>) -> Outcome<(Table, Vec<(usize, Column)>)> {
+fn bind(
+    path: &Path,
+    columns: Vec<Column>,
+    is_timed: bool,
+) -> Outcome<(Table, Vec<(usize, Column)>)> {
     let mut table = Table::open(path)?;
     let names: Vec<&str> = columns.iter().map(|column| column.name.as_str()).collect();
     match table.header(&names)? {
         Ok(positions) => Ok((table, positions.into_iter().zip(columns).collect())),
         Err((missing, found)) => Err(Halt::usage(match names.get(missing) {
+            Some(_) if is_timed && missing == 0 => format!(
+                "{} has no `{TIME}` column, which a hybrid model needs. Its columns are: {found}",
+                table.name
+            ),
             Some(name) => format!(
                 "{} has no column for the input `{name}`; add one, or hold it with --set {name}=VALUE. Its columns are: {found}",
                 table.name

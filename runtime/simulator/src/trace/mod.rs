@@ -8,6 +8,7 @@ mod notation;
 mod plot;
 mod series;
 mod table;
+mod timeline;
 
 use std::path::Path;
 
@@ -18,6 +19,7 @@ use columns::Column;
 pub use destination::{Destination, check_distinct};
 pub use inputs::{Inputs, parameter_value};
 use plot::Plot;
+pub use timeline::Timeline;
 
 /// Takes the rows of a run to wherever the options want them.
 pub struct Recorder {
@@ -52,10 +54,12 @@ impl Recorder {
             .as_deref()
             .map(|path| Plot::new(path, description, &columns, axis))
             .transpose()?;
+        let open = |path: &Path| Destination::open(path, options.realtime.is_some());
+        host.console.is_watched |= options.realtime.is_some();
         let trace = (!columns.is_empty())
-            .then(|| Destination::open(options.output.as_deref().unwrap_or(Path::new("-"))))
+            .then(|| open(options.output.as_deref().unwrap_or(Path::new("-"))))
             .transpose()?;
-        let events = options.events.as_deref().map(Destination::open).transpose()?;
+        let events = options.events.as_deref().map(open).transpose()?;
         let held = (None, vec![0; hemiola_model::Port::words(&description.outputs)]);
         let mut recorder = Recorder {
             columns,

@@ -133,7 +133,7 @@ impl Plot {
             ));
         }
         Ok(Plot {
-            destination: Destination::open(path)?,
+            destination: Destination::open(path, false)?,
             format,
             title: description.name.clone(),
             axis,

@@ -1,0 +1,108 @@
+//! A part of a hybrid model: what has a solver and events of its own.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Description, Function, Port, Shape, Site, Sites};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Hybrid {
+    /// The top definition.
+    pub site: Site,
+    pub states: Sites,
+    pub crossings: Sites,
+    pub timers: Sites,
+    /// The counts of the loops that it was taken out of. Each iteration runs a copy of it.
+    pub iterations: Vec<u32>,
+    /// The inputs that only a reaction changes, and those that a flow may change too.
+    pub held: Vec<Link>,
+    pub driven: Vec<Link>,
+    /// In words.
+    pub outputs: usize,
+    /// The operations on the tape of the derivatives and on that of the crossings, at most.
+    pub tapes: Option<[usize; 2]>,
+    pub series: Option<Series>,
+}
+
+/// Some words of an input record.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Link {
+    pub source: Source,
+    pub offset: usize,
+    pub words: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Source {
+    /// The inputs of the top definition.
+    Inputs,
+    /// This copy's index in each of its loops.
+    Iteration,
+    /// The outputs of a part: an equal share of the words from each of its copies.
+    Part(usize),
+    /// The outputs of a part's copy for the same iteration.
+    Twin(usize),
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Series {
+    /// The highest order, which is even. Each series has room for this many terms.
+    pub order: usize,
+    /// How many series there are.
+    pub count: usize,
+    /// In statements.
+    pub size: usize,
+}
+
+impl Series {
+    pub const MOST_STATES: usize = 64;
+}
+
+impl Link {
+    pub fn words(links: &[Link]) -> usize {
+        links.iter().map(|link| link.words).sum()
+    }
+}
+
+impl Hybrid {
+    /// The one part of a model that is not cut up, as yet without sites. With `drives_floats`, these
+    /// inputs may change in a flow.
+    pub fn whole(description: &Description, drives_floats: bool) -> Hybrid {
+        let scalars = description.inputs.iter().flat_map(|port| port.shape.scalars());
+        let (mut held, mut driven) = (Vec::new(), Vec::new());
+        for (offset, scalar) in scalars.enumerate() {
+            let links =
+                if drives_floats && scalar == Shape::Float { &mut driven } else { &mut held };
+            links.push(Link { source: Source::Inputs, offset, words: 1 });
+        }
+        Hybrid { held, driven, outputs: Port::words(&description.outputs), ..Hybrid::default() }
+    }
+
+    pub fn copies(&self) -> usize {
+        self.iterations.iter().map(|&count| count as usize).product()
+    }
+
+    /// The words in the input and the output record of a function.
+    pub fn records(&self, function: Function) -> (usize, usize) {
+        let (states, crossings, timers) =
+            (self.states.count(), self.crossings.count(), self.timers.count());
+        let (held, driven) = (Link::words(&self.held), Link::words(&self.driven));
+        let (flow, [derivatives_tape, crossings_tape]) =
+            (states + driven, self.tapes.unwrap_or_default());
+        match function {
+            Function::Reset | Function::Leap => (0, 0),
+            Function::Step => {
+                (held + 1 + flow + crossings, self.outputs + 1 + states + 2 * crossings + timers)
+            }
+            Function::Settle => (flow, 1 + timers),
+            Function::Hold => (held, 0),
+            Function::Derivatives | Function::Arrive => (flow, states),
+            Function::Crossings => (flow, crossings),
+            Function::Outputs => (flow, self.outputs),
+            Function::DerivativesTape => (flow, states + 4 * derivatives_tape),
+            Function::CrossingsTape => (flow, crossings + 4 * crossings_tape),
+            Function::Series => {
+                (flow + driven + 1, self.series.map_or(0, |series| series.count * series.order))
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The rows of a hybrid run: on the grid or at given times, and around each event.
+
+use hemiola_model::{TIME_SLACK, Word};
+
+use super::Run;
+use super::sampling::Sampling;
+use crate::{Model, Outcome, Session};
+
+const PLOTTED_PARTS: [f64; 3] = [0.25, 0.5, 0.75];
+
+#[derive(Clone, Copy)]
+pub enum Row {
+    LeftLimits,
+    /// With its microstep.
+    Reaction(u64),
+}
+
+pub struct Output {
+    sampling: Sampling,
+    /// With `--final`, reading every part at each event would cost more than the event. Only those
+    /// from this time on are shown.
+    first_shown: f64,
+    logs: bool,
+    /// The time of the last row, and whether any has been left out since.
+    last: f64,
+    has_skipped: bool,
+    row: Vec<Word>,
+}
+
+impl Output {
+    pub fn new(Session { options, recorder, description, .. }: &Session) -> Output {
+        let (sampling, logs) =
+            (Sampling::new(options, recorder.wants_last_only()), recorder.wants_events());
+        let first_shown = match recorder.wants_last_only() {
+            _ if !sampling.is_grid() => f64::INFINITY,
+            true => options.end_time() / (1.0 + TIME_SLACK),
+            false => 0.0,
+        };
+        let row = vec![0; hemiola_model::Port::words(&description.outputs)];
+        Output { sampling, first_shown, logs, last: f64::NEG_INFINITY, has_skipped: false, row }
+    }
+
+    /// Whether the reactions at this time are written anywhere.
+    #[inline]
+    pub fn shows(&self, time: f64) -> bool {
+        self.logs || time >= self.first_shown
+    }
+}
+
+impl<M: Model> Run<'_, '_, M> {
+    /// Takes the outputs of the main part.
+    #[inline]
+    fn observe(&mut self, time: f64) -> Outcome<()> {
+        let mut row = std::mem::take(&mut self.output.row);
+        let observed = self.with(self.parts.len() - 1, |main, world| {
+            main.outputs(world, time).map(|outputs| crate::copy(&mut row, outputs))
+        });
+        self.output.row = row;
+        observed
+    }
+
+    #[inline]
+    fn write(&mut self, time: f64) -> Outcome<()> {
+        self.observe(time)?;
+        (self.output.last, self.output.has_skipped) = (time, false);
+        let session = &mut *self.common.session;
+        session.recorder.row(&mut session.host, time, &mut self.output.row)
+    }
+
+    #[inline]
+    pub(super) fn show(&mut self, row: Row) -> Outcome<()> {
+        if let (Row::Reaction(microstep), true) = (row, self.output.logs) {
+            self.log(microstep)?;
+        }
+        let now = self.now;
+        if now >= self.output.first_shown {
+            return self.write(now);
+        }
+        self.output.has_skipped = self.output.sampling.is_grid();
+        if let (Row::LeftLimits, true) = (row, self.output.has_skipped) {
+            // A reaction that fails leaves its part unfit to be read.
+            self.each(|part, world| part.outputs(world, now).map(|_| false))?;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn log(&mut self, microstep: u64) -> Outcome<()> {
+        self.observe(self.now)?;
+        let position = |site: &hemiola_model::Site, iteration: Option<usize>| {
+            iteration.map_or(site.position.clone(), |k| format!("{}[{k}]", site.position))
+        };
+        let causes: Vec<(String, &str)> = self
+            .causes()
+            .map(|(_, (site, iteration))| (position(site, iteration), site.excerpt.as_str()))
+            .collect();
+        let session = &mut *self.common.session;
+        let causes = causes.iter().map(|(position, text)| (position.as_str(), *text));
+        session.recorder.event(&mut session.host, self.now, microstep, causes, &self.output.row)
+    }
+
+    /// Writes the rows of the flow from now until before `limit`.
+    #[inline]
+    pub(super) fn sample_before(&mut self, limit: f64) -> Outcome<()> {
+        // A plot also gets points in each step, since a grid may be too coarse for what it shows.
+        if self.common.session.recorder.has_plot() && self.output.sampling.is_grid() {
+            let (start, length) = (self.now, limit.min(self.end) - self.now);
+            for time in
+                PLOTTED_PARTS.map(|part| start + part * length).into_iter().filter(|_| length > 0.0)
+            {
+                self.rows_before(time)?;
+                self.observe(time)?;
+                self.common.session.recorder.plot(time, &self.output.row);
+            }
+        }
+        self.rows_before(limit)
+    }
+
+    #[inline]
+    fn rows_before(&mut self, limit: f64) -> Outcome<()> {
+        while self.output.sampling.next() < limit {
+            let time = self.output.sampling.next();
+            // On a grid, the rows of the reactions stand for a row at the same time.
+            if !self.output.sampling.is_grid() || time > self.output.last * (1.0 + TIME_SLACK) {
+                let session = &mut *self.common.session;
+                session.pace.wait_for(time, &mut session.host)?;
+                self.write(time)?;
+                self.housekeep()?;
+            }
+            self.output.sampling.advance();
+        }
+        Ok(())
+    }
+
+    /// The trace of a run that stops ends where the run does.
+    pub(super) fn close(&mut self) -> Outcome<()> {
+        let Output { last, has_skipped, .. } = self.output;
+        match (self.output.sampling.is_grid(), self.common.is_instant) {
+            (false, false) => self.rows_before((self.now * (1.0 + TIME_SLACK)).next_up()),
+            (true, is_instant) if has_skipped || (!is_instant && self.now > last) => {
+                self.write(self.now)
+            }
+            _ => Ok(()),
+        }
+    }
+}

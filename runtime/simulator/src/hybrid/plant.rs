@@ -1,0 +1,253 @@
+//! One copy of a part's model, with the records of its functions.
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use hemiola_model::{Function, Hybrid, Link, Source, Word};
+
+use super::tape::Tape;
+use super::world::World;
+use crate::solver::Rows;
+use crate::{Model, Outcome, copy};
+
+#[derive(Clone)]
+pub struct Plant<'a, M> {
+    model: M,
+    pub hybrid: &'a Hybrid,
+    pub copy: usize,
+    /// The input of `Step`, and where its states, its driven inputs and its crossings start.
+    before: Vec<Word>,
+    states: usize,
+    driven: usize,
+    fired: usize,
+    after: Vec<Word>,
+    /// The input of the other functions. All but `Series` take only its start.
+    flow: Vec<Word>,
+    tape: Option<Box<Tape>>,
+}
+
+/// The output of `Step`.
+pub struct Reaction<'r> {
+    pub outputs: &'r [Word],
+    pub again: bool,
+    pub states: &'r [f64],
+    pub arguments: &'r [f64],
+    pub restarted: &'r [Word],
+    pub ticked: &'r [Word],
+}
+
+impl<'a, M: Model> Plant<'a, M> {
+    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize) -> Self {
+        let (before, after) = hybrid.records(Function::Step);
+        let states = Link::words(&hybrid.held) + 1;
+        Plant {
+            model,
+            hybrid,
+            copy,
+            before: vec![0; before],
+            states,
+            driven: states + hybrid.states.count(),
+            fired: before - hybrid.crossings.count(),
+            after: vec![0; after],
+            flow: vec![0; hybrid.records(Function::Series).0],
+            tape: None,
+        }
+    }
+
+    pub fn reset(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
+        self.model.call(&mut world.common.session.host, Function::Reset, &[], &mut [])
+    }
+
+    pub fn memory(&self) -> [&[Word]; 2] {
+        [self.model.memory(), &self.after]
+    }
+
+    /// Which crossings are present in the next reaction.
+    #[inline]
+    pub fn fired(&mut self) -> &mut [Word] {
+        &mut self.before[self.fired..]
+    }
+
+    #[inline]
+    pub fn react(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &[f64],
+    ) -> Outcome<()> {
+        if self.states > 1 || self.driven < self.fired {
+            let own = (self.hybrid, self.copy);
+            world.feed(&self.hybrid.held, own, time, &mut self.before[..self.states - 1])?;
+            world.feed(
+                &self.hybrid.driven,
+                own,
+                time,
+                &mut self.before[self.driven..self.fired],
+            )?;
+        }
+        self.before[self.states - 1] = time.to_bits();
+        copy(&mut self.before[self.states..], cast_slice(states));
+        self.model.call(
+            &mut world.common.session.host,
+            Function::Step,
+            &self.before,
+            &mut self.after,
+        )
+    }
+
+    #[inline]
+    pub fn reaction(&self) -> Reaction<'_> {
+        let crossings = self.before.len() - self.fired;
+        let (outputs, rest) = self.after.split_at(self.hybrid.outputs);
+        let (states, rest) = rest[1..].split_at(self.driven - self.states);
+        let (arguments, rest) = rest.split_at(crossings);
+        let (restarted, ticked) = rest.split_at(crossings);
+        let again = self.after[outputs.len()] != 0;
+        Reaction {
+            outputs,
+            again,
+            states: cast_slice(states),
+            arguments: cast_slice(arguments),
+            restarted,
+            ticked,
+        }
+    }
+
+    /// For each crossing and then each timer, whether it was present in the last reaction.
+    pub fn causes(&self) -> impl Iterator<Item = bool> + Clone {
+        let Reaction { arguments, restarted, ticked, .. } = self.reaction();
+        // A crossing that has fired is still not present if its mode has been left or restarted.
+        let crossings = itertools::izip!(&self.before[self.fired..], arguments, restarted);
+        let crossings = crossings.map(|(fired, argument, restarted)| {
+            *fired != 0 && !argument.is_nan() && *restarted == 0
+        });
+        crossings.chain(ticked.iter().map(|ticked| *ticked != 0))
+    }
+
+    /// Calls one of the functions that take the states.
+    #[inline(always)]
+    pub fn call<T: bytemuck::Pod>(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        function: Function,
+        time: f64,
+        states: &[f64],
+        output: &mut [T],
+    ) -> Outcome<()> {
+        let input = match self.driven == self.fired {
+            true => cast_slice(states),
+            false => {
+                self.drive(world, time, states)?;
+                &self.flow[..self.fired - self.states]
+            }
+        };
+        world.common.calls[function as usize] += 1;
+        self.model.call(&mut world.common.session.host, function, input, cast_slice_mut(output))
+    }
+
+    /// Makes these the left limits that `last` reads. Gives the states as a reaction would start from them.
+    #[inline]
+    pub fn remember(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &[f64],
+    ) -> Outcome<&[f64]> {
+        let mut record = std::mem::take(&mut self.after);
+        let range = self.hybrid.outputs + 1..self.hybrid.outputs + 1 + states.len();
+        let outcome = self.call(world, Function::Arrive, time, states, &mut record[range.clone()]);
+        self.after = record;
+        outcome.map(|()| cast_slice(&self.after[range]))
+    }
+
+    #[inline]
+    fn drive(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &[f64],
+    ) -> Outcome<()> {
+        copy(&mut self.flow, cast_slice(states));
+        match self.driven == self.fired {
+            true => Ok(()),
+            false => world.feed(
+                &self.hybrid.driven,
+                (self.hybrid, self.copy),
+                time,
+                &mut self.flow[states.len()..],
+            ),
+        }
+    }
+
+    /// How fast each driven input changes. Only those of the top definition are asked for.
+    pub fn driven_slopes<'w>(
+        &self,
+        world: &'w World<'_, '_, 'a, M>,
+    ) -> impl Iterator<Item = f64> + use<'w, 'a, M> {
+        let timeline = &world.common.timeline;
+        self.hybrid.driven.iter().flat_map(move |link| {
+            (link.offset..link.offset + link.words)
+                .map(move |at| if link.source == Source::Inputs { timeline.slope(at) } else { 0.0 })
+        })
+    }
+
+    #[inline]
+    pub fn series(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &[f64],
+        order: usize,
+        terms: &mut [f64],
+    ) -> Outcome<()> {
+        self.drive(world, time, states)?;
+        if self.driven < self.fired {
+            let slopes = self.driven_slopes(world).map(f64::to_bits);
+            self.flow[self.fired - self.states..]
+                .iter_mut()
+                .zip(slopes)
+                .for_each(|(word, slope)| *word = slope);
+        }
+        *self.flow.last_mut().expect("the record ends in the order") = order as Word;
+        world.common.calls[Function::Series as usize] += 1;
+        self.model.call(
+            &mut world.common.session.host,
+            Function::Series,
+            &self.flow,
+            cast_slice_mut(terms),
+        )
+    }
+
+    /// The partial derivatives of `Derivatives` or of `Crossings`, by the states and then the driven inputs.
+    #[inline(never)]
+    pub fn linearise(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        function: Function,
+        time: f64,
+        states: &[f64],
+        rows: &mut Rows,
+    ) -> Outcome<()> {
+        self.drive(world, time, states)?;
+        let (host, input) =
+            (&mut world.common.session.host, &self.flow[..self.fired - self.states]);
+        let is_slopes = function == Function::Derivatives;
+        let (taped, results) = match is_slopes {
+            true => (Function::DerivativesTape, states.len()),
+            false => (Function::CrossingsTape, self.before.len() - self.fired),
+        };
+        world.common.calls[taped as usize] += 1;
+        let Some(tapes) = self.hybrid.tapes else {
+            return rows.estimate(results, cast_slice(input), |input, output| {
+                self.model.call(host, function, cast_slice(input), cast_slice_mut(output))
+            });
+        };
+        let tape = self.tape.get_or_insert_default();
+        self.model.call(
+            host,
+            taped,
+            input,
+            tape.blank(input.len(), results, tapes[usize::from(!is_slopes)]),
+        )?;
+        tape.read(rows);
+        Ok(())
+    }
+}

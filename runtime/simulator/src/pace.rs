@@ -1,0 +1,146 @@
+//! The run as seen from outside: Ctrl-C, the wall clock, and progress on a terminal.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGPIPE, SIGTERM};
+use signal_hook::flag;
+
+use crate::halt::INTERRUPTED;
+use crate::{Halt, Host, Outcome, RunOptions};
+
+/// A shorter run shows no progress.
+const QUIET: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(100);
+const BAR_UNITS: f64 = 1e6;
+
+pub struct Pace {
+    /// Set by a signal and by the ticks of the bar, so that the loops test one flag.
+    attention: Arc<AtomicBool>,
+    interrupted: Arc<AtomicBool>,
+    bar: Option<ProgressBar>,
+    shows_progress: bool,
+    /// What a moment is called, and the last one if that is known.
+    axis: &'static str,
+    end: Option<f64>,
+    started: Instant,
+    /// With `--realtime`, the moments in a second.
+    factor: Option<f64>,
+}
+
+impl Pace {
+    /// The first Ctrl-C ends the run in good order. A second one ends the process.
+    pub fn new(options: &RunOptions, is_hybrid: bool, host: &Host) -> Pace {
+        let [attention, interrupted] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+        for signal in [SIGINT, SIGTERM] {
+            // Without a handler the signal keeps its usual effect, which is no reason to refuse the run.
+            _ = flag::register_conditional_shutdown(
+                signal,
+                INTERRUPTED.into(),
+                interrupted.clone(),
+            );
+            _ = flag::register(signal, interrupted.clone());
+            _ = flag::register(signal, attention.clone());
+        }
+        // A closed pipe is then an error of the write, as it is under the usual start of a Rust program.
+        _ = flag::register(SIGPIPE, Arc::default());
+
+        // Rows on the terminal are progress enough.
+        let shows_rows = host.console.is_terminal && options.output.is_none() && !options.last_only;
+        let shows_progress = io::stderr().is_terminal() && !shows_rows;
+        if shows_progress {
+            let attention = Arc::downgrade(&attention);
+            _ = thread::Builder::new().spawn(move || {
+                thread::sleep(QUIET);
+                while attention
+                    .upgrade()
+                    .inspect(|flag| flag.store(true, Ordering::Relaxed))
+                    .is_some()
+                {
+                    thread::sleep(TICK);
+                }
+            });
+        }
+        let (axis, end) = match is_hybrid {
+            true => ("time", Some(options.end_time())),
+            false => ("step", options.steps.map(|steps| steps as f64)),
+        };
+        Pace {
+            attention,
+            interrupted,
+            bar: None,
+            shows_progress,
+            axis,
+            end,
+            started: Instant::now(),
+            factor: options.realtime,
+        }
+    }
+
+    #[inline]
+    pub fn attend(&mut self, moment: f64, host: &Host) -> Outcome<()> {
+        if self.attention.load(Ordering::Relaxed) { self.respond(moment, host) } else { Ok(()) }
+    }
+
+    /// With `--realtime`, waits until the wall clock has reached this moment.
+    #[inline]
+    pub fn wait_for(&mut self, moment: f64, host: &mut Host) -> Outcome<()> {
+        self.factor.map_or(Ok(()), |factor| self.sleep(moment, factor, host))
+    }
+
+    /// Leaves the line free for a message.
+    pub fn clear(&mut self) {
+        self.bar.take().inspect(|bar| bar.finish_and_clear());
+    }
+
+    #[cold]
+    fn sleep(&mut self, moment: f64, factor: f64, host: &mut Host) -> Outcome<()> {
+        host.console.flush()?;
+        loop {
+            let elapsed = self.started.elapsed().as_secs_f64();
+            self.attend(moment.min(elapsed * factor), host)?;
+            match moment / factor - elapsed {
+                left if left > 0.0 => {
+                    thread::sleep(Duration::from_secs_f64(left.min(TICK.as_secs_f64())))
+                }
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    #[cold]
+    fn respond(&mut self, moment: f64, host: &Host) -> Outcome<()> {
+        self.attention.store(false, Ordering::SeqCst);
+        if self.interrupted.load(Ordering::SeqCst) {
+            return Err(Box::new(Halt::Interrupted));
+        }
+        if !self.shows_progress || host.console.has_used_terminal {
+            self.clear();
+            return Ok(());
+        }
+        let bar = self.bar.get_or_insert_with(|| {
+            let template =
+                if self.end.is_some() { "{wide_bar} {msg}, {eta} left" } else { "{msg}" };
+            ProgressBar::new(BAR_UNITS as u64)
+                .with_style(ProgressStyle::with_template(template).expect("it is well formed"))
+        });
+        let rounded: f64 = format!("{moment:.3e}").parse().unwrap_or(moment);
+        bar.set_position(self.end.map_or(0, |end| (BAR_UNITS * moment / end) as u64));
+        bar.set_message(format!(
+            "{} {rounded}{}",
+            self.axis,
+            self.end.map(|end| format!(" of {end}")).unwrap_or_default()
+        ));
+        Ok(())
+    }
+}
+
+impl Drop for Pace {
+    fn drop(&mut self) {
+        self.clear();
+    }
+}

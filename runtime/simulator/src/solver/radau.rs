@@ -1,0 +1,275 @@
+//! An implicit step: collocation at the five Radau points, of order 9, by a simplified Newton method.
+//!
+//! Events and rows of the trace come from the interpolant, so it is the error of that which is
+//! controlled: how far it is from satisfying the equations, less what the stiff modes damp out.
+
+use std::array::from_fn;
+
+use super::collocation::{EIGENVALUES, FROM_STAGES, NODES, STAGES, TO_POWERS, TO_STAGES, apply};
+use super::linear::{Factors, Triple};
+use super::segment::{Segment, larger};
+use super::{Rows, Settings, System, Work};
+use crate::Outcome;
+
+/// The error of the interpolant grows as this power of the step.
+pub const POWER: f64 = 6.0;
+/// Less than this is not worth new factors.
+pub const LEAST_GROWTH: f64 = 1.2;
+const MOST_ITERATIONS: i32 = 10;
+/// The part of the tolerance that is left to Newton's method.
+const NEWTON_SHARE: f64 = 0.03;
+/// The Jacobian is kept while each iteration shrinks the next by this factor.
+const QUICK: f64 = 1e-3;
+/// The steps stop growing where that factor reaches this.
+const SLOW: f64 = 0.3;
+/// An error that cuts the step to 0.4 of its length.
+const NO_CONVERGENCE: f64 = 64.0;
+/// Where in the step the interpolant is furthest off, and what brings its defect at the start to that scale.
+const PROBE: f64 = 0.73;
+const START_WEIGHT: f64 = 0.3;
+/// The change of variables costs a few digits.
+const FINEST_TOLERANCE: f64 = 512.0;
+
+pub struct Radau {
+    jacobian: Rows,
+    previous: Rows,
+    /// Whether the Jacobian is that of this step's start.
+    is_current: bool,
+    factors: Factors,
+    /// The length of the step that the factors are for.
+    factored: f64,
+    contraction: f64,
+    /// For each state: its increments in the eigenvectors, their corrections, and one over its tolerance.
+    increments: Vec<Triple>,
+    corrections: Vec<Triple>,
+    weights: Vec<f64>,
+    /// For each stage.
+    states: [Vec<f64>; STAGES],
+    slopes: [Vec<f64>; STAGES],
+    first_slopes: Vec<f64>,
+    /// The last step's increments as polynomials, and its length, which is 0 after a restart.
+    last: Vec<[f64; STAGES]>,
+    last_length: f64,
+}
+
+/// The polynomial with these coefficients of the powers 1 to 5, and its derivative.
+#[inline(always)]
+fn evaluate(powers: &[f64; STAGES], x: f64) -> (f64, f64) {
+    let (mean, rate) =
+        powers.iter().rfold((0.0, 0.0), |(sum, rate), power| (sum * x + power, rate * x + sum));
+    (x * mean, mean + x * rate)
+}
+
+impl Radau {
+    pub fn new(states: usize) -> Radau {
+        let zeros = || vec![0.0; states];
+        Radau {
+            jacobian: Rows::default(),
+            previous: Rows::default(),
+            is_current: false,
+            factors: Factors::new(states),
+            factored: 0.0,
+            contraction: 1.0,
+            increments: vec![Triple::ZERO; states],
+            corrections: vec![Triple::ZERO; states],
+            weights: zeros(),
+            states: from_fn(|_| zeros()),
+            slopes: from_fn(|_| zeros()),
+            first_slopes: zeros(),
+            last: vec![[0.0; STAGES]; states],
+            last_length: 0.0,
+        }
+    }
+
+    /// Gives the price of a step, in explicit ones. It is infinite if the matrix is too large.
+    pub fn start(
+        &mut self,
+        system: &mut impl System,
+        segment: &Segment,
+        continues: bool,
+    ) -> Outcome<f64> {
+        self.is_current = false;
+        if !continues {
+            self.last_length = 0.0;
+            system.slopes(segment.start, segment.before(), &mut self.first_slopes)?;
+        }
+        if !continues || self.contraction > QUICK {
+            self.linearise(system, segment)?;
+        }
+        Ok(2.0
+            + self.factors.operations() / (3 * (segment.states + self.jacobian.operations)) as f64)
+    }
+
+    /// The factors outlive a restart that leaves the Jacobian as it was.
+    fn linearise(&mut self, system: &mut impl System, segment: &Segment) -> Outcome<()> {
+        std::mem::swap(&mut self.jacobian, &mut self.previous);
+        system.jacobian(segment.start, segment.before(), &mut self.jacobian)?;
+        if self.jacobian != self.previous {
+            self.factors.fit(&self.jacobian);
+            self.factored = 0.0;
+        }
+        self.is_current = true;
+        Ok(())
+    }
+
+    /// Gives the error relative to the tolerance.
+    #[inline(never)]
+    pub fn attempt(
+        &mut self,
+        system: &mut impl System,
+        segment: &mut Segment,
+        settings: &Settings,
+        work: &mut Work,
+    ) -> Outcome<f64> {
+        let settings = &Settings {
+            relative: settings
+                .relative
+                .max(FINEST_TOLERANCE * f64::EPSILON)
+                .max(8.0 * settings.precision),
+            ..*settings
+        };
+        let length = segment.length();
+        loop {
+            if self.factors.operations().is_infinite() {
+                return Ok(f64::INFINITY);
+            }
+            // Steps that were meant to be equal differ by the rounding of time.
+            if (self.factored / length - 1.0).abs() > 1e-6 {
+                self.factors.factorise(&self.jacobian, EIGENVALUES.scaled(length.recip()));
+                self.factored = length;
+                work.factorisations += 1;
+            }
+            self.predict(segment, settings);
+            if self.converge(system, segment)? {
+                break;
+            } else if self.is_current {
+                return Ok(NO_CONVERGENCE);
+            }
+            self.linearise(system, segment)?;
+        }
+        self.estimate_errors(system, segment)?;
+        let error = segment.error(settings);
+        Ok(error.max((self.contraction / SLOW).powi(POWER as i32).min(1.0)))
+    }
+
+    /// Starts from the last step's polynomial, unless that would be followed too far.
+    fn predict(&mut self, segment: &Segment, settings: &Settings) {
+        let (length, ratio) = (segment.length(), segment.length() / self.last_length);
+        let states = itertools::izip!(
+            &mut self.increments,
+            &mut self.weights,
+            &self.last,
+            &self.first_slopes,
+            segment.before()
+        );
+        for (increment, weight, last, slope, before) in states {
+            let reached = last.iter().sum::<f64>();
+            let stages = if ratio < 3.0 {
+                NODES.map(|node| evaluate(last, 1.0 + node * ratio).0 - reached)
+            } else {
+                [0.0; STAGES]
+            };
+            *increment = Triple(apply(&FROM_STAGES, stages));
+            // A state that starts at 0 is measured against where it is heading.
+            *weight = settings
+                .allowed(larger(
+                    before.abs(),
+                    if *before == 0.0 { length * slope.abs() } else { 0.0 },
+                ))
+                .recip();
+        }
+    }
+
+    fn converge(&mut self, system: &mut impl System, segment: &Segment) -> Outcome<bool> {
+        let (length, mut earlier) = (segment.length(), f64::NAN);
+        let shift = EIGENVALUES.scaled(length.recip());
+        for iteration in 0..MOST_ITERATIONS {
+            let count = segment.states;
+            let mut states = self.states.each_mut().map(|states| &mut states[..count]);
+            for (state, (increment, before)) in
+                self.increments[..count].iter().zip(segment.before()).enumerate()
+            {
+                states
+                    .iter_mut()
+                    .zip(apply(&TO_STAGES, increment.0))
+                    .for_each(|(states, added)| states[state] = before + added);
+            }
+            for (node, states, slopes) in itertools::izip!(NODES, &self.states, &mut self.slopes) {
+                system.slopes(segment.start + node * length, states, slopes)?;
+            }
+            let slopes = self.slopes.each_ref().map(|slopes| &slopes[..count]);
+            for (state, (correction, increment)) in
+                self.corrections[..count].iter_mut().zip(&self.increments).enumerate()
+            {
+                *correction = Triple(apply(&FROM_STAGES, slopes.map(|slopes| slopes[state])))
+                    - shift * *increment;
+            }
+            self.factors.solve(&mut self.corrections);
+            let (mut size, mut zero) = (0.0, 0.0);
+            for (increment, correction, weight) in
+                itertools::izip!(&mut self.increments, &self.corrections, &self.weights)
+            {
+                *increment = *increment + *correction;
+                let own = correction.size();
+                (size, zero) = (larger(own * weight, size), zero + 0.0 * own);
+            }
+            // With an old Jacobian, only a second iteration shows that a small correction is enough.
+            let contraction = size / earlier;
+            self.contraction = if iteration == 0 { 0.0 } else { contraction };
+            if zero != 0.0 {
+                break;
+            } else if size == 0.0 || (self.is_current && size < 0.1 * NEWTON_SHARE) {
+                self.contraction = self.contraction.min(SLOW / 10.0);
+                return Ok(true);
+            } else if contraction < 1.0 && contraction * size <= NEWTON_SHARE * (1.0 - contraction)
+            {
+                return Ok(true);
+            } else if iteration > 1
+                && contraction.powi(MOST_ITERATIONS - iteration) * size
+                    > NEWTON_SHARE * (1.0 - contraction)
+            {
+                break;
+            }
+            earlier = size;
+        }
+        Ok(false)
+    }
+
+    /// Two defects go through one solution: that inside the step, and that at its start, where a kink
+    /// before the first node shows.
+    fn estimate_errors(&mut self, system: &mut impl System, segment: &mut Segment) -> Outcome<()> {
+        let (length, [probed, ..], [slopes, ..]) =
+            (segment.length(), &mut self.states, &mut self.slopes);
+        let rate = length.recip();
+        for (state, increment) in self.increments.iter().enumerate() {
+            let (powers, before) = (apply(&TO_POWERS, increment.0), segment.before[state]);
+            let (added, slope) = evaluate(&powers, PROBE);
+            (probed[state], segment.after[state]) =
+                (before + added, before + apply(&TO_STAGES, increment.0)[STAGES - 1]);
+            let at_start = START_WEIGHT * (rate * powers[0] - self.first_slopes[state]);
+            self.corrections[state] = Triple([at_start, 0.0, 0.0, 0.0, rate * slope]);
+        }
+        system.slopes(segment.start + PROBE * length, probed, slopes)?;
+        self.corrections.iter_mut().zip(slopes).for_each(|(defect, slope)| defect.0[4] -= *slope);
+        self.factors.solve(&mut self.corrections);
+        for (error, Triple([re, _, im, _, inside])) in
+            segment.errors.iter_mut().zip(&self.corrections)
+        {
+            *error = larger(re.abs() + im.abs(), inside.abs());
+        }
+        Ok(())
+    }
+
+    pub fn accept(&mut self, segment: &mut Segment) {
+        self.last_length = segment.length();
+        let rate = self.last_length.recip();
+        let terms = segment.make_terms(segment.states, 3, rate).as_chunks_mut::<3>().0;
+        for (terms, increment, last, slope) in
+            itertools::izip!(terms, &self.increments, &mut self.last, &mut self.first_slopes)
+        {
+            *last = apply(&TO_POWERS, increment.0);
+            let [a, b, c, d, e] = last.map(|power| rate * power);
+            (*terms, *slope) = ([[a, b], [c, d], [e, 0.0]], rate * evaluate(last, 1.0).1);
+        }
+    }
+}

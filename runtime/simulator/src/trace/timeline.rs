@@ -1,0 +1,153 @@
+//! The inputs of a hybrid model, at any time. Floats are interpolated between rows, and the rest is
+//! held. A signal or an event is present in one reaction, at the time of its row.
+
+use std::ops::Range;
+
+use hemiola_model::{Shape, Word};
+
+use super::Inputs;
+use crate::{Host, Outcome};
+
+pub struct Timeline {
+    /// Holds the next row, unless `end` is infinite.
+    inputs: Inputs,
+    start: f64,
+    end: f64,
+    /// The values at `start`, and just before it.
+    values: Vec<Word>,
+    left_limits: Vec<Word>,
+    slopes: Vec<f64>,
+    interpolated: Vec<usize>,
+    /// The words of the signals and the events.
+    pulses: Vec<usize>,
+    /// A change at `start` is still to be taken in by a reaction.
+    is_waiting: bool,
+}
+
+impl Timeline {
+    /// Before the first row, its values hold.
+    pub fn new(inputs: Inputs, host: &mut Host) -> Outcome<Timeline> {
+        let (mut interpolated, mut pulses) = (Vec::new(), Vec::new());
+        for column in inputs.columns().skip(1) {
+            let own = (0..column.shape.words()).map(|word| column.cursor.after(word).word());
+            pulses.extend(
+                own.chain(column.guards.iter().copied()).filter(|_| column.may_be_absent()),
+            );
+            interpolated.extend(
+                (column.shape == Shape::Float && column.guards.is_empty())
+                    .then(|| column.cursor.word()),
+            );
+        }
+        let words = inputs.row().len() - usize::from(inputs.has_rows());
+        let mut timeline = Timeline {
+            start: f64::NEG_INFINITY,
+            end: f64::INFINITY,
+            values: vec![0; words],
+            left_limits: vec![0; words],
+            slopes: vec![0.0; words],
+            interpolated,
+            pulses,
+            is_waiting: false,
+            inputs,
+        };
+        if timeline.inputs.has_rows() && !timeline.read(host)? {
+            return Err(timeline.inputs.fault("there is no row below the header"));
+        }
+        timeline.values.copy_from_slice(&timeline.inputs.row()[..words]);
+        timeline.end_pulses();
+        while timeline.end <= 0.0 && timeline.start < 0.0 {
+            timeline.next_row(host)?;
+        }
+        if timeline.start < 0.0 {
+            timeline.end_pulses();
+        }
+        Ok(timeline)
+    }
+
+    /// The next time at which some input may bend or jump.
+    #[inline]
+    pub fn horizon(&self) -> f64 {
+        self.end
+    }
+
+    pub fn word(&self, at: usize, time: f64) -> Word {
+        match self.slopes[at] {
+            _ if self.is_waiting => self.left_limits[at],
+            0.0 => self.values[at],
+            _ if time >= self.end => self.inputs.row()[at],
+            slope => {
+                (f64::from_bits(self.values[at]) + slope * (time - self.start).max(0.0)).to_bits()
+            }
+        }
+    }
+
+    pub fn slope(&self, at: usize) -> f64 {
+        self.slopes[at]
+    }
+
+    /// Takes the rows up to a time, as far as the first that changes something at once. Says whether
+    /// there is one. Until [`Timeline::enter`], the inputs are then its left limits.
+    pub fn advance(&mut self, time: f64, host: &mut Host) -> Outcome<bool> {
+        while self.end <= time && !self.is_waiting {
+            self.next_row(host)?;
+            self.is_waiting = self.values != self.left_limits;
+        }
+        Ok(self.is_waiting)
+    }
+
+    /// Whether the waiting change is to any of these words.
+    pub fn changes(&self, words: Range<usize>) -> bool {
+        self.is_waiting && self.values[words.clone()] != self.left_limits[words]
+    }
+
+    #[inline]
+    pub fn enter(&mut self) {
+        self.is_waiting = false;
+    }
+
+    /// Says whether any was present.
+    #[inline]
+    pub fn end_pulses(&mut self) -> bool {
+        self.pulses.iter().fold(false, |any, &at| (std::mem::take(&mut self.values[at]) != 0) | any)
+    }
+
+    pub fn memory(&self) -> [&[Word]; 4] {
+        [&self.values, &self.left_limits, self.inputs.row(), self.inputs.held()]
+    }
+
+    fn next_row(&mut self, host: &mut Host) -> Outcome<()> {
+        std::mem::swap(&mut self.values, &mut self.left_limits);
+        crate::copy(&mut self.values, self.inputs.row());
+        if self.start < self.end {
+            self.interpolated.iter().for_each(|&at| self.left_limits[at] = self.values[at]);
+        }
+        self.start = self.end;
+        let is_sloped = self.read(host)? && self.start < self.end;
+        for &at in &self.interpolated {
+            let [from, to] = [self.values[at], self.inputs.row()[at]].map(f64::from_bits);
+            self.slopes[at] =
+                if is_sloped && from != to { (to - from) / (self.end - self.start) } else { 0.0 };
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, host: &mut Host) -> Outcome<bool> {
+        self.end = f64::INFINITY;
+        if !self.inputs.advance(host)? {
+            return Ok(false);
+        }
+        match f64::from_bits(self.inputs.row()[self.values.len()]) {
+            time if !time.is_finite() => {
+                return Err(self.inputs.fault("the time must be a finite number"));
+            }
+            time if time < self.start => {
+                return Err(self.inputs.fault(&format!(
+                    "the time goes back, from {} to {time}; sort the rows",
+                    self.start
+                )));
+            }
+            time => self.end = time,
+        }
+        Ok(true)
+    }
+}
