@@ -41,6 +41,18 @@ pub struct Program {
 }
 
 impl Program {
+    /// The nodes that can run, in their order.
+    pub(crate) fn used(&self) -> impl Iterator<Item = &Node> {
+        let mut used = EntitySet::new();
+        used.extend(self.upstream.iter().copied().chain([self.main, self.prelude]));
+        for (id, node) in self.nodes.iter().rev() {
+            if used.contains(id) {
+                used.extend(node.calls().map(|(_, callee)| callee));
+            }
+        }
+        self.nodes.iter().filter(move |(id, _)| used.contains(*id)).map(|(_, node)| node)
+    }
+
     /// The nodes that act on the world, themselves or through a call.
     pub(crate) fn effects(&self) -> Effects {
         let mut effects = Effects(EntitySet::new());

@@ -18,7 +18,6 @@ fn within(
 pub fn check_instances(program: &Program) -> Result<(), Diagnostic> {
     let mut instances: SecondaryMap<NodeId, u64> = SecondaryMap::new();
     for (id, node) in &program.nodes {
-        check_loops(node)?;
         let calls = node.calls().map(|(call, callee)| {
             node.iterations(node.equations[call].clock).saturating_mul(1 + instances[callee])
         });

@@ -23,7 +23,8 @@ pub fn normalise(program: &mut Program, inspect: Inspect) -> Result<(), Diagnost
             inspect,
         )?;
     }
-    Ok(())
+    // Until its call is expanded, an array that is passed in a loop counts as a copy in each iteration.
+    program.used().try_for_each(limits::check_loops)
 }
 
 pub(crate) fn expand_calls(
@@ -34,8 +35,8 @@ pub(crate) fn expand_calls(
 ) -> Result<(), Diagnostic> {
     program.nodes[id] = expand(&program.nodes, &program.nodes[id], policy)?;
     inspect("expand", program, &program.nodes[id]);
-    limits::check_loops(&program.nodes[id])?;
-    tidy(program, id, inspect)
+    tidy(program, id, inspect)?;
+    limits::check_loops(&program.nodes[id])
 }
 
 pub(crate) fn tidy(program: &mut Program, id: NodeId, inspect: Inspect) -> Result<(), Diagnostic> {

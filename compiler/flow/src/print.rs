@@ -2,32 +2,17 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use cranelift_entity::{EntityRef, EntitySet};
+use cranelift_entity::EntityRef;
 use itertools::Itertools;
 
 use crate::*;
 
 impl Display for Program {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let mut used = EntitySet::new();
-        self.upstream.iter().chain([&self.main]).for_each(|&part| _ = used.insert(part));
-        for (id, node) in self.nodes.iter().rev() {
-            if used.contains(id) {
-                node.calls().for_each(|(_, callee)| _ = used.insert(callee));
-            }
-        }
-        let shown = |(id, node): &(NodeId, &Node)| {
-            used.contains(*id) || (*id == self.prelude && !node.equations.is_empty())
-        };
-        write!(
-            f,
-            "{}",
-            self.nodes
-                .iter()
-                .filter(shown)
-                .map(|(_, node)| Printer { program: self, node })
-                .join("\n")
-        )
+        let shown = self
+            .used()
+            .filter(|node| !node.equations.is_empty() || node.name == self.nodes[self.main].name);
+        write!(f, "{}", shown.map(|node| Printer { program: self, node }).join("\n"))
     }
 }
 

@@ -62,8 +62,14 @@ pub fn differentiate(
         let is_smooth = part.driven.iter().all(|link| link.source == Source::Inputs)
             && program.widths == Default::default();
         let most = SERIES_SIZES[usize::from(insists_on_series)];
+        let crossings = part
+            .tapes
+            .filter(|[_, crossings]| crossings.is_linear)
+            .map(|_| &functions[&Function::Crossings]);
+        let series =
+            |crossings| series::series(&functions[&Function::Derivatives], crossings, most);
         if let Some((body, series)) =
-            is_smooth.then(|| series::series(&functions[&Function::Derivatives], most)).flatten()
+            is_smooth.then(|| series(crossings).or_else(|| series(None))).flatten()
         {
             part.series = Some(series);
             functions.insert(Function::Series, body);

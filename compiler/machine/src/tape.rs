@@ -5,6 +5,7 @@
 use std::mem;
 
 use cranelift_entity::SecondaryMap;
+use hemiola_model::Tape;
 use rustc_hash::FxHashMap;
 
 use crate::Operator::{Add, Divide, Multiply, Negate, Select, Subtract};
@@ -28,8 +29,8 @@ struct Recorder {
     runs: u64,
 }
 
-/// The function that [`hemiola_model::Function::DerivativesTape`] describes, and its most operations.
-pub fn tape(source: &Body) -> Option<(Body, usize)> {
+/// The function that [`hemiola_model::Function::DerivativesTape`] describes, and what is known of its tape.
+pub fn tape(source: &Body) -> Option<(Body, Tape)> {
     let mut body = source.clone();
     let (statements, length, mut first) =
         (mem::take(&mut body.statements), body.locals.push((None, Scalar::Int)), 1);
@@ -41,6 +42,7 @@ pub fn tape(source: &Body) -> Option<(Body, usize)> {
     let (inputs, numbers, arrays) = (inputs.collect(), SecondaryMap::new(), FxHashMap::default());
     let mut recorder = Recorder { body, numbers, arrays, inputs, first, length, room: 0, runs: 1 };
     while recorder.spread(&statements) {}
+    let is_linear = recorder.is_linear(&statements);
     let statements =
         [vec![Statement::copy(length, Atom::of(0))], recorder.block(statements)].concat();
     let Recorder { mut body, room, .. } = recorder;
@@ -52,12 +54,29 @@ pub fn tape(source: &Body) -> Option<(Body, usize)> {
             length: Some(2 * room.min(MOST_OPERATIONS) as u32),
         });
     }
-    (room <= MOST_OPERATIONS).then_some((Body { statements, ..body }, room as usize))
+    (room <= MOST_OPERATIONS)
+        .then_some((Body { statements, ..body }, Tape { operations: room as usize, is_linear }))
 }
 
 impl Recorder {
     fn number(&self, operand: Operand) -> Option<Operand> {
         self.numbers[operand.variable()?].map(Atom::Variable)
+    }
+
+    fn is_linear(&self, statements: &[Statement]) -> bool {
+        let mut is_linear = self.body.inputs.iter().all(|slot| slot.scalar == Scalar::Float);
+        walk(statements, &mut |statement| {
+            if let Statement::Compute { operator, operands, .. } = statement {
+                let is_fixed = |operand: &Operand| self.number(*operand).is_none();
+                is_linear &= match operator {
+                    Operator::Copy | Select | Negate | Add | Subtract => true,
+                    Multiply => operands.iter().any(is_fixed),
+                    Divide => is_fixed(&operands[1]),
+                    _ => operands.iter().all(is_fixed),
+                };
+            }
+        });
+        is_linear
     }
 
     /// Finds more of what depends on the input, and says whether it did.

@@ -18,8 +18,8 @@ pub struct Hybrid {
     pub driven: Vec<Link>,
     /// In words.
     pub outputs: usize,
-    /// The operations on the tape of the derivatives and on that of the crossings, at most.
-    pub tapes: Option<[usize; 2]>,
+    /// Of the derivatives, and of the crossings.
+    pub tapes: Option<[Tape; 2]>,
     pub series: Option<Series>,
 }
 
@@ -43,18 +43,22 @@ pub enum Source {
     Twin(usize),
 }
 
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Tape {
+    /// At most.
+    pub operations: usize,
+    /// Whether the partial derivatives are constant in a flow.
+    pub is_linear: bool,
+}
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Series {
     /// The highest order, which is even. Each series has room for this many terms.
     pub order: usize,
-    /// How many series there are.
+    /// How many series there are. The crossings have theirs only if they are linear.
     pub count: usize,
     /// In statements.
     pub size: usize,
-}
-
-impl Series {
-    pub const MOST_STATES: usize = 64;
 }
 
 impl Link {
@@ -98,8 +102,8 @@ impl Hybrid {
             Function::Derivatives | Function::Arrive => (flow, states),
             Function::Crossings => (flow, crossings),
             Function::Outputs => (flow, self.outputs),
-            Function::DerivativesTape => (flow, states + 4 * derivatives_tape),
-            Function::CrossingsTape => (flow, crossings + 4 * crossings_tape),
+            Function::DerivativesTape => (flow, states + 4 * derivatives_tape.operations),
+            Function::CrossingsTape => (flow, crossings + 4 * crossings_tape.operations),
             Function::Series => {
                 (flow + driven + 1, self.series.map_or(0, |series| series.count * series.order))
             }

@@ -10,7 +10,7 @@ mod widths;
 
 use serde::{Deserialize, Serialize};
 
-pub use hybrid::{Hybrid, Link, Series, Source};
+pub use hybrid::{Hybrid, Link, Series, Source, Tape};
 pub use native::{Code, Context, Entry, ServiceCall};
 pub use service::{RANDOM_STREAM, Service};
 pub use shape::{Constructor, Cursor, Enumeration, Leaf, Shape, Variant};

@@ -38,6 +38,11 @@ impl std::str::FromStr for Width {
 }
 
 impl Widths {
+    /// The relative rounding of floats.
+    pub fn precision(self) -> f64 {
+        self.float.pick(f32::EPSILON.into(), f64::EPSILON)
+    }
+
     pub fn round(self, x: f64) -> f64 {
         self.float.pick((x as f32).into(), x)
     }

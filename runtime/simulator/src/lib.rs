@@ -36,6 +36,11 @@ pub trait Model: Clone {
         false
     }
 
+    /// Whether a reaction can stop half way.
+    fn may_fail(&self) -> bool {
+        true
+    }
+
     /// The words that it keeps between calls, some of which may be handles.
     fn memory(&self) -> &[Word];
 }
@@ -89,13 +94,24 @@ impl Session<'_> {
     }
 }
 
+/// One instruction each, unlike `max` and `min`. If either is NaN, they give `b`.
+#[inline(always)]
+fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
 /// Copies the start of `source`. Most records are so short that a call of `memcpy` would dominate.
 #[inline(always)]
 fn copy<T: Copy>(target: &mut [T], source: &[T]) {
     let count = target.len().min(source.len());
-    match count {
-        0 => {}
-        1..=2 => (target[0], target[count - 1]) = (source[0], source[count - 1]),
-        _ => target[..count].copy_from_slice(&source[..count]),
+    if count > 2 {
+        target[..count].copy_from_slice(&source[..count]);
+    } else if count > 0 {
+        (target[0], target[count - 1]) = (source[0], source[count - 1]);
     }
 }

@@ -141,6 +141,10 @@ impl Model for Native {
             .is_ok()
     }
 
+    fn may_fail(&self) -> bool {
+        !self.shared.faults.is_empty()
+    }
+
     fn memory(&self) -> &[Word] {
         &self.state
     }

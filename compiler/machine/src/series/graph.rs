@@ -230,6 +230,23 @@ impl Graph {
     }
 }
 
+/// For each node, whether these linear values depend on it.
+pub fn needed(nodes: &[(Operation, Operand)], values: &[Value]) -> Vec<bool> {
+    let (mut needed, mut waiting) = (vec![false; nodes.len()], values.to_vec());
+    while let Some(value) = waiting.pop() {
+        if let Value::Varying(node) = value
+            && !std::mem::replace(&mut needed[node], true)
+            && let Operation::Add(a, b)
+            | Operation::Subtract(a, b)
+            | Operation::Multiply(a, b)
+            | Operation::Select(_, a, b) = nodes[node].0
+        {
+            waiting.extend([a, b]);
+        }
+    }
+    needed
+}
+
 pub fn number(x: f64) -> Value {
     Value::Fixed(Atom::of(x))
 }

@@ -1,6 +1,6 @@
 //! Makes the function that gives the Taylor series of a flow.
 //!
-//! The derivatives are first unrolled into one graph of smooth operations. Each
+//! The derivatives and the crossings are first unrolled into one graph of smooth operations. Each
 //! operation then has a recurrence, which gives its term of one order from those of lower orders.
 
 mod graph;
@@ -12,6 +12,7 @@ use crate::Operator::{Add, Less, Multiply, Negate, Select, Subtract};
 use crate::*;
 use graph::{Graph, Operation, Value};
 
+const MOST_STATES: usize = 64;
 const HIGHEST_ORDER: usize = 16;
 /// Below this, a Runge-Kutta method does as well.
 const LOWEST_ORDER: usize = 8;
@@ -20,17 +21,19 @@ const FIRST_EXIT: usize = 4;
 
 /// The function that [`hemiola_model::Function::Series`] describes, unless the flow is not smooth or would take more
 /// than `most` statements.
-pub fn series(derivatives: &Body, most: usize) -> Option<(Body, Series)> {
+pub fn series(derivatives: &Body, crossings: Option<&Body>, most: usize) -> Option<(Body, Series)> {
     let states: usize = derivatives.outputs.iter().map(|slot| slot.words() as usize).sum();
-    if states == 0 || states > Series::MOST_STATES {
+    if states == 0 || states > MOST_STATES {
         return None;
     }
     let mut graph = Graph::new(&derivatives.inputs, states, most)?;
     let slopes = unroll::unroll(&mut graph, derivatives)?;
+    let arguments =
+        crossings.map_or(Some(Vec::new()), |crossings| unroll::unroll(&mut graph, crossings))?;
     let order =
         (LOWEST_ORDER..=HIGHEST_ORDER).rev().step_by(2).find(|&order| graph.size(order) <= most)?;
-    let size = graph.size(order);
-    Some((Expansion::write(graph, &slopes, order), Series { order, count: states, size }))
+    let (size, count) = (graph.size(order) + order * arguments.len(), states + arguments.len());
+    Some((Expansion::write(graph, &slopes, &arguments, order), Series { order, count, size }))
 }
 
 struct Expansion {
@@ -41,26 +44,27 @@ struct Expansion {
 }
 
 impl Expansion {
-    fn write(graph: Graph, slopes: &[Value], order: usize) -> Body {
+    fn write(graph: Graph, slopes: &[Value], arguments: &[Value], order: usize) -> Body {
         let Graph { mut body, block, nodes, wanted_order, .. } = graph;
         body.outputs.push(Slot {
             name: "terms".into(),
             scalar: Scalar::Float,
-            length: Some((slopes.len() * order) as u32),
+            length: Some(((slopes.len() + arguments.len()) * order) as u32),
         });
         let terms = nodes.iter().map(|&(_, value)| vec![Some(value)]).collect();
         let mut this = Expansion { body, block, terms };
-        let mut outer = Vec::new();
+        let (mut outer, watched) = (Vec::new(), graph::needed(&nodes, arguments));
         for k in 1..=order {
             // The terms of the states come first, from those of their slopes at the order before.
             for (state, &slope) in slopes.iter().enumerate() {
                 let term = this.scaled(this.term(slope, k - 1), 1.0 / k as f64);
                 this.terms[state].push(term);
-                let place = Place {
-                    memory: Memory::Output(0),
-                    index: Atom::of((state * order + k - 1) as i64),
-                };
-                this.block.push(Statement::Store { place, value: term.unwrap_or(Atom::of(0.0)) });
+                this.store(state * order + k - 1, term);
+            }
+            // The arguments need few nodes, and the next order needs the rest.
+            this.extend(&nodes, k, |node| watched[node]);
+            for (at, &argument) in (slopes.len()..).zip(arguments) {
+                this.store(at * order + k - 1, this.term(argument, k));
             }
             if k == order {
                 break;
@@ -68,10 +72,7 @@ impl Expansion {
                 let goes_on = this.apply(Less, &[Atom::of(k as i64), wanted_order]);
                 outer.push((std::mem::take(&mut this.block), goes_on));
             }
-            for (node, &(operation, _)) in nodes.iter().enumerate().skip(slopes.len()) {
-                let term = this.next(node, operation, k);
-                this.terms[node].push(term);
-            }
+            this.extend(&nodes, k, |_| true);
         }
         let nest = |inner, (mut block, on): (Vec<Statement>, Operand)| {
             block.push(Statement::Switch { on, cases: vec![(1, inner)] });
@@ -80,12 +81,32 @@ impl Expansion {
         Body { statements: outer.into_iter().rfold(this.block, nest), ..this.body }
     }
 
+    fn store(&mut self, at: usize, term: Option<Operand>) {
+        let place = Place { memory: Memory::Output(0), index: Atom::of(at as i64) };
+        self.block.push(Statement::Store { place, value: term.unwrap_or(Atom::of(0.0)) });
+    }
+
+    /// Gives some nodes their term of order `k`, if they lack it.
+    fn extend(
+        &mut self,
+        nodes: &[(Operation, Operand)],
+        k: usize,
+        is_wanted: impl Fn(usize) -> bool,
+    ) {
+        for (node, &(operation, _)) in nodes.iter().enumerate() {
+            if is_wanted(node) && self.terms[node].len() == k {
+                let term = self.next(node, operation, k);
+                self.terms[node].push(term);
+            }
+        }
+    }
+
     /// The term of order `k` of a node, which is above 0.
     fn next(&mut self, node: usize, operation: Operation, k: usize) -> Option<Operand> {
         let own = Value::Varying(node);
         let plain = |_| 1.0;
         match operation {
-            Operation::State => unreachable!("the states are the first nodes"),
+            Operation::State => unreachable!("the states get their terms first"),
             Operation::Driven(slope) => (k == 1).then_some(slope),
             Operation::Add(a, b) => self.sum(self.term(a, k), self.term(b, k)),
             Operation::Subtract(a, b) => self.difference(self.term(a, k), self.term(b, k)),

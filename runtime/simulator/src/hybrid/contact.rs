@@ -4,6 +4,9 @@ use super::reactor::{Rates, Reactor};
 use super::world::World;
 use crate::{Model, Outcome};
 
+/// Bodies at rest against each other drift by some roundings between impacts.
+const ROUNDINGS: f64 = 64.0;
+
 pub struct Contact {
     rates: Rates,
     /// For each crossing, the slope of its argument before this reaction, and how far past zero it last fired.
@@ -56,12 +59,11 @@ impl Contact {
                 .gradients
                 .rate(crossing, |column| reactor.states.get(column).copied().unwrap_or(0.0));
             // Just below zero, it fires as soon as time passes.
-            let touches = (0.0..=4.0 * (rounding + self.overshoots[crossing])).contains(&argument);
-            if touches
-                && earlier <= 0.0
-                && rate > 0.0
-                && reactor.plant.reaction().restarted[crossing] == 0
-            {
+            let rounding =
+                ROUNDINGS * rounding * world.common.session.description.widths.precision()
+                    / f64::EPSILON;
+            let touches = (0.0..=rounding + 4.0 * self.overshoots[crossing]).contains(&argument);
+            if touches && earlier <= 0.0 && rate > 0.0 && reactor.plant.flags()[crossing] == 0 {
                 reactor.plant.fired()[crossing] = 1;
                 any = true;
             }

@@ -6,7 +6,10 @@
 const UNRESOLVED: f64 = 1024.0;
 /// How near to its limit a Zeno run is followed, as a fraction of the time since it began.
 const NEARNESS: f64 = 1e-10;
+/// Gaps that are longer than this part of what went before let time pass.
+const CROWDED: f64 = 1e-4;
 const CHATTERING_FIRINGS: u32 = 16;
+const VANISHED_FIRINGS: u32 = 1000;
 
 pub enum Crowding {
     Zeno { limit: f64 },
@@ -22,43 +25,62 @@ pub struct History {
     /// Since when, and for how many firings, the gaps have been shrinking at a steady rate.
     shrinking: (f64, u32),
     unresolved: u32,
+    vanished: u32,
+    depth: f64,
     deepest: f64,
+    longest_gap: f64,
 }
 
 impl Default for History {
     fn default() -> History {
         History {
-            time: 0.0,
+            time: f64::NAN,
             gap: f64::NAN,
             ratio: f64::NAN,
             shrinking: (0.0, 0),
             unresolved: 0,
+            vanished: 0,
+            depth: 0.0,
             deepest: 0.0,
+            longest_gap: 0.0,
         }
     }
 }
 
 impl History {
     /// `depth` is how far below zero the argument has been since its last firing, and `rounding` how
-    /// much it changes from one float to the next.
+    /// much it changes from one float to the next. `largest` is the greatest size that it has had.
     #[inline]
-    pub fn fire(&mut self, time: f64, depth: f64, rounding: f64) -> Option<Crowding> {
-        let gap = time - self.time;
+    pub fn fire(&mut self, time: f64, depth: f64, rounding: f64, largest: f64) -> Option<Crowding> {
+        let gap = time - self.time.max(0.0);
         let ratio = gap / self.gap;
         self.deepest = self.deepest.max(depth);
         let is_steady = (0.25..4.0).contains(&(ratio / self.ratio)) || self.shrinking.1 == 0;
-        let shrinks = ratio < 1.0 && is_steady && self.unresolved == 0;
-        self.shrinking =
-            if shrinks { (self.shrinking.0, self.shrinking.1 + 1) } else { (self.time, 0) };
+        // An excursion that collapses by far more than its gap is the start of something else.
+        let is_in_step = depth >= 1e-4 * ratio.powi(4) * std::mem::replace(&mut self.depth, depth);
+        self.longest_gap = self.longest_gap.max(time - self.time);
+        let shrinks = ratio < 1.0 && is_steady && is_in_step && self.unresolved == 0;
+        self.shrinking = if shrinks {
+            (self.shrinking.0, self.shrinking.1 + 1)
+        } else {
+            (self.time.max(0.0), 0)
+        };
         (self.time, self.gap, self.ratio) = (time, gap, ratio);
 
         // An argument that jumps has a large step at each firing, which is not rounding.
-        let is_smooth = rounding <= 1e-6 * self.deepest;
+        let is_smooth = rounding <= 1e-6 * largest.max(self.deepest);
         let is_lost = |scale: f64| {
             gap * scale <= UNRESOLVED * f64::EPSILON * time
                 || (is_smooth && depth * scale * scale <= UNRESOLVED * rounding)
         };
-        self.unresolved = if is_lost(1.0) { self.unresolved + 1 } else { 0 };
+        // A spiral that closes in on a point is lost in the solver's errors before it is in rounding.
+        let has_vanished = depth <= NEARNESS * self.deepest && gap <= CROWDED * self.longest_gap;
+        self.vanished = if has_vanished { self.vanished + 1 } else { 0 };
+        if self.vanished >= VANISHED_FIRINGS {
+            return Some(Crowding::Zeno { limit: time });
+        }
+        self.unresolved =
+            if is_lost(1.0) && gap <= CROWDED * time { self.unresolved + 1 } else { 0 };
         let remaining = gap * ratio / (1.0 - ratio);
         if self.shrinking.1 >= 2
             && (is_lost(ratio) || remaining <= NEARNESS * (time - self.shrinking.0))
@@ -76,6 +98,11 @@ impl History {
 
     pub fn is_time_to_slide(&self) -> bool {
         self.unresolved.is_multiple_of(4)
+    }
+
+    /// NaN until it has fired.
+    pub fn last_time(&self) -> f64 {
+        self.time
     }
 
     pub fn is_chattering(&self) -> bool {

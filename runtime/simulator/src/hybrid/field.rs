@@ -24,6 +24,18 @@ impl<M: Model> System for Field<'_, '_, '_, '_, M> {
         }
     }
 
+    #[inline]
+    fn is_linear(&self) -> bool {
+        self.slide.is_none()
+            && self.plant.hybrid.tapes.is_some_and(|[derivatives, _]| derivatives.is_linear)
+    }
+
+    #[inline]
+    fn is_plain(&self) -> bool {
+        self.is_linear()
+            && self.plant.hybrid.tapes.is_some_and(|[_, crossings]| crossings.is_linear)
+    }
+
     fn jacobian(&mut self, time: f64, states: &[f64], rows: &mut Rows) -> Outcome<()> {
         match self.slide {
             Some(_) => rows
@@ -55,6 +67,11 @@ pub struct Along<'f, 'w, 's, 'a, M> {
 }
 
 impl<M: Model> Arguments for Along<'_, '_, '_, '_, M> {
+    #[inline]
+    fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]> {
+        self.solver.argument(crossing)
+    }
+
     #[inline]
     fn at(&mut self, time: f64, values: &mut [f64]) -> Outcome<()> {
         self.solver.interpolate(&mut self.field, time, self.states)?;

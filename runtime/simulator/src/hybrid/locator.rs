@@ -3,14 +3,21 @@
 //! The step is covered by windows. In each, every argument is sampled at five Chebyshev points, and
 //! the quartic through them must show that it stays clear of zero or is monotonic. Otherwise the
 //! window is halved. The first sign change among the samples is then narrowed to two adjacent floats.
+//! Where the solver has each argument as a polynomial, that mostly settles it with no windows.
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 use std::mem::swap;
 
-use crate::Outcome;
+use hemiola_model::Width;
+
+use super::polynomial::{Course, course};
+use crate::{Outcome, larger, smaller};
 
 /// Gives the argument of each crossing at a time in the step.
 pub trait Arguments {
+    /// The terms of an argument in powers of the time since the start, from 1 on, if they are exact.
+    fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]>;
+
     fn at(&mut self, time: f64, values: &mut [f64]) -> Outcome<()>;
 }
 
@@ -21,8 +28,11 @@ const FINEST_WINDOW: f64 = 1e-10;
 const FIRST_WINDOW: f64 = 1e-15;
 /// An argument that is unclear in this many of the narrowest windows, and never smooth between, is rounding noise.
 const MOST_DOUBTS: u8 = 16;
-/// The states at a root may be taken up to `2^this` floats later, to be strictly past it.
-const MOST_NUDGES: i32 = 12;
+/// Estimates of two roots that differ by this part of their distance from the start are in the right order.
+const DISTINCT: f64 = 1e-9;
+/// The states at a root may be taken up to `2^this` floats later, to be strictly past it. Narrow floats
+/// are `2^29` times as far apart.
+const MOST_NUDGES: [i32; 2] = [29 + 5, 12];
 
 #[inline]
 pub fn crosses(before: f64, after: f64) -> bool {
@@ -49,10 +59,13 @@ pub struct Locator {
     pub past: Vec<f64>,
     /// The least value of each argument since it was last set to 0.
     pub lowest: Vec<f64>,
+    /// The largest size that each has had.
+    pub largest: Vec<f64>,
     at_start: Vec<f64>,
     samples: [Vec<f64>; 4],
     doubts: Vec<u8>,
     width: f64,
+    most_nudges: i32,
 }
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -77,8 +90,9 @@ fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
         + ((even_ends - 2.0 * even_inner + v2) / 4.0).abs();
     let near_zero = level < slope + bend + 24.0 * error;
     let may_turn = slope < 4.0 * bend + 24.0 * error;
-    // For an argument that is not watched, all these comparisons are false.
-    match near_zero && may_turn {
+    // For an argument that is not watched, all these comparisons are false. One that is NaN only in part
+    // of the window may have a root at the edge of that part.
+    match (near_zero && may_turn) || v0.is_nan() != v4.is_nan() {
         true => Verdict::Unclear,
         false if error > 0.01 * (level + slope + bend) => Verdict::Clear,
         false if error < 1e-3 * (slope + bend) => Verdict::Smooth,
@@ -87,7 +101,7 @@ fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
 }
 
 impl Locator {
-    pub fn new(crossings: usize) -> Locator {
+    pub fn new(crossings: usize, width: Width) -> Locator {
         let unknown = || vec![f64::NAN; crossings];
         let samples = std::array::from_fn(|_| unknown());
         Locator {
@@ -95,26 +109,120 @@ impl Locator {
             past: unknown(),
             at_start: unknown(),
             lowest: vec![0.0; crossings],
+            largest: vec![0.0; crossings],
             samples,
             doubts: vec![0; crossings],
             width: FIRST_WINDOW,
+            most_nudges: width.pick(MOST_NUDGES[0], MOST_NUDGES[1]),
         }
     }
 
     /// Searches the step from `start` to `end`, and gives up once it is past `limit`.
+    #[inline]
     pub fn search(
         &mut self,
         arguments: &mut impl Arguments,
-        mut start: f64,
+        start: f64,
         end: f64,
         limit: f64,
     ) -> Outcome<Option<Root>> {
         if self.current.is_empty() {
             return Ok(None);
         }
+        crate::copy(&mut self.at_start, &self.current);
+        match self.follow_polynomials(arguments, start, end)? {
+            Some(found) => Ok(found),
+            None => {
+                self.doubts.fill(0);
+                self.cover(arguments, start, end, limit)
+            }
+        }
+    }
+
+    /// None if they leave any doubt.
+    #[inline]
+    fn follow_polynomials(
+        &mut self,
+        arguments: &mut impl Arguments,
+        start: f64,
+        end: f64,
+    ) -> Outcome<Option<Option<Root>>> {
+        let (mut first, mut second) = ((f64::INFINITY, 0, 0.0), f64::INFINITY);
+        for (at, &value) in self.current.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+            let Some(Course { root, low }) =
+                arguments.polynomial(at).and_then(|terms| course(value, terms, end - start))
+            else {
+                return Ok(None);
+            };
+            second = smaller(second, larger(root, first.0));
+            first = if root < first.0 { (root, at, low) } else { first };
+        }
+        let (elapsed, lead, dip) = first;
+        if elapsed.is_infinite() {
+            arguments.at(end, &mut self.past)?;
+            if any_crosses(&self.current, &self.past) {
+                return Ok(None);
+            }
+            self.note_lowest();
+            swap(&mut self.current, &mut self.past);
+            return Ok(Some(None));
+        }
+        // The true arguments have the last word, on the floats around the estimate.
+        let estimate = start + elapsed;
+        let (mut low, mut high) = if estimate - start < elapsed {
+            (estimate, estimate.next_up())
+        } else {
+            (estimate.next_down(), estimate)
+        };
+        while low > start
+            && high <= end
+            && second > (high - start) * (1.0 + DISTINCT)
+            && high - low < DISTINCT * elapsed + 4.0 * f64::EPSILON * end
+        {
+            arguments.at(low, &mut self.samples[0])?;
+            arguments.at(high, &mut self.past)?;
+            if crosses(self.samples[0][lead], self.past[lead])
+                && !any_crosses(&self.current, &self.samples[0])
+            {
+                self.note_lowest();
+                self.lowest[lead] = smaller(dip, self.lowest[lead]);
+                swap(&mut self.current, &mut self.samples[0]);
+                let time = self.narrow(arguments, low, high)?;
+                return Ok(Some(Some(Root { time, past: self.nudge(arguments, time)? })));
+            }
+            (low, high) = (low - 8.0 * (high - low), high + 8.0 * (high - low));
+        }
+        Ok(None)
+    }
+
+    /// Goes on from a root that has proved to be none.
+    pub fn resume(
+        &mut self,
+        arguments: &mut impl Arguments,
+        root: Root,
+        end: f64,
+        limit: f64,
+    ) -> Outcome<Option<Root>> {
+        swap(&mut self.current, &mut self.past);
+        self.cover(arguments, root.past, end, limit)
+    }
+
+    /// After a root: whether its argument has been below zero by no more than rounding.
+    #[inline]
+    pub fn is_faint(&self, crossing: usize) -> bool {
+        let rounding = self.past[crossing] - self.current[crossing];
+        -self.lowest[crossing] <= 16.0 * rounding && rounding <= 1e-6 * self.largest[crossing]
+    }
+
+    #[inline(never)]
+    fn cover(
+        &mut self,
+        arguments: &mut impl Arguments,
+        mut start: f64,
+        end: f64,
+        limit: f64,
+    ) -> Outcome<Option<Root>> {
         let finest = FINEST_WINDOW * self.width.min(end - start);
-        self.doubts.fill(0);
-        self.at_start.copy_from_slice(&self.current);
         while start < end && start <= limit {
             let narrowest = finest.max(16.0 * f64::EPSILON * start).max(f64::MIN_POSITIVE);
             self.width = self.width.max(narrowest);
@@ -136,11 +244,7 @@ impl Locator {
                 Verdict::Clear => {}
             }
             for node in 0..self.samples.len() {
-                self.lowest
-                    .iter_mut()
-                    .zip(&self.current)
-                    .filter(|(lowest, value)| *value < lowest)
-                    .for_each(|(lowest, value)| *lowest = *value);
+                self.note_lowest();
                 if any_crosses(&self.current, &self.samples[node]) {
                     swap(&mut self.past, &mut self.samples[node]);
                     let time = self.narrow(arguments, times[node], times[node + 1])?;
@@ -151,6 +255,15 @@ impl Locator {
             start = stop;
         }
         Ok(None)
+    }
+
+    #[inline]
+    fn note_lowest(&mut self) {
+        for (lowest, largest, value) in
+            itertools::izip!(&mut self.lowest, &mut self.largest, &self.current)
+        {
+            (*lowest, *largest) = (smaller(*value, *lowest), larger(value.abs(), *largest));
+        }
     }
 
     /// After a root, the crossings that have it.
@@ -246,7 +359,7 @@ impl Locator {
         if !on_zero(&self.past) {
             return Ok(time);
         }
-        for doubling in 0..=MOST_NUDGES {
+        for doubling in 0..=self.most_nudges {
             let later = time + (time.next_up() - time) * 2f64.powi(doubling);
             arguments.at(later, &mut self.samples[0])?;
             if !on_zero(&self.samples[0]) {

@@ -11,6 +11,7 @@ mod locator;
 mod output;
 mod part;
 mod plant;
+mod polynomial;
 mod reactor;
 mod sampling;
 mod slide;
@@ -25,7 +26,7 @@ use hemiola_model::{Function, TIME_SLACK};
 
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Timeline};
-use crate::{Halt, Method, Model, Outcome, Session};
+use crate::{Halt, Method, Model, Outcome, Session, smaller};
 use output::{Output, Row};
 use part::Part;
 use world::{Common, World};
@@ -44,6 +45,8 @@ pub fn simulate<M: Model>(session: &mut Session, models: &[M], inputs: Inputs) -
     outcome
 }
 
+type Act<'f, 's, 'a, M> = dyn Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) -> Outcome<bool> + 'f;
+
 struct Run<'s, 'a, M> {
     common: Common<'s, 'a>,
     /// Each after those that it reads. The main one is last.
@@ -55,6 +58,8 @@ struct Run<'s, 'a, M> {
     /// The parts that have reached the present time, and those of them that react, in order.
     due: Vec<usize>,
     reacting: Vec<usize>,
+    /// The causes of the last reactions of a long cascade.
+    recent: Vec<(usize, usize)>,
     output: Output,
     now: f64,
     end: f64,
@@ -70,7 +75,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             relative: options.rtol,
             absolute: options.atol,
             longest_step: options.max_step,
-            precision: description.widths.float.pick(f32::EPSILON.into(), f64::EPSILON),
+            precision: description.widths.precision(),
         };
         if options.solver == Method::Taylor
             && description.parts().any(|part| part.series.is_none() && part.states.count() > 0)
@@ -83,7 +88,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             *end += part.copies();
             Some(*end)
         });
-        let output = Output::new(session);
+        let output = Output::new(session, models.iter().any(M::may_fail));
         let timeline = Timeline::new(inputs, &mut session.host)?;
         let common = Common {
             session,
@@ -105,6 +110,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             due: Vec::with_capacity(parts.len()),
             reacting: Vec::with_capacity(parts.len()),
             parts,
+            recent: Vec::new(),
             output,
             now: 0.0,
             end: options.end_time(),
@@ -124,14 +130,24 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     }
 
     /// Has each reacting part do something, and says whether any says so.
-    #[inline]
+    #[inline(always)]
     fn each(
         &mut self,
         act: impl Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) -> Outcome<bool>,
     ) -> Outcome<bool> {
+        if !self.is_main_passive {
+            return self.reacting.first().map_or(Ok(false), |_| {
+                act(&mut self.parts[0], &mut World { common: &mut self.common, upstream: &mut [] })
+            });
+        }
+        self.each_of_many(&act)
+    }
+
+    #[inline(never)]
+    fn each_of_many(&mut self, act: &Act<'_, 's, 'a, M>) -> Outcome<bool> {
         let mut any = false;
         for position in 0..self.reacting.len() {
-            any |= self.with(self.reacting[position], &act)?;
+            any |= self.with(self.reacting[position], act)?;
         }
         Ok(any)
     }
@@ -149,7 +165,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             let is_last = next > self.end * (1.0 + TIME_SLACK);
             self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
             let session = &mut *self.common.session;
-            session.pace.wait_for(next.min(self.end), &mut session.host)?;
+            session.pace.wait_for(smaller(next, self.end), &mut session.host)?;
             if is_last {
                 return Ok(());
             }
@@ -180,7 +196,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 _ => self.with(at, |part, world| part.flow(world, end))?,
             }
             if is_alone {
-                return Ok(self.parts[at].reached.min(horizon));
+                return Ok(smaller(self.parts[at].reached, horizon));
             }
             self.queue.push(Reverse((self.parts[at].reached.to_bits(), at)));
         }
@@ -239,32 +255,43 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     /// Runs all the reactions at this time, and prepares the flows that follow.
     #[inline]
     fn react(&mut self) -> Outcome<()> {
-        let (most, mut recent) = (self.common.session.options.max_cascade, Vec::new());
+        let most = self.common.session.options.max_cascade;
+        let remembered = most - REMEMBERED_REACTIONS.min(most.div_ceil(2));
+        self.recent.clear();
         for microstep in 0..most {
             self.reactions += 1;
             self.each(|part, world| part.react(world).map(|()| false))?;
             self.show(Row::Reaction(microstep))?;
-            if most - microstep <= REMEMBERED_REACTIONS.min(most.div_ceil(2)) {
-                recent.extend(self.causes().map(|(key, _)| key));
+            if microstep >= remembered {
+                self.remember_causes();
             }
-            let again = self.each(Part::conclude)? | self.common.timeline.end_pulses();
+            let again =
+                self.each(|part, world| part.conclude(world))? | self.common.timeline.end_pulses();
             self.housekeep()?;
-            if !again && !self.each(Part::settle)? {
+            if !again && !self.each(|part, world| part.settle(world))? {
                 self.common.is_instant = false;
                 return self.each(|part, world| part.depart(world).map(|()| false)).map(drop);
             }
         }
-        recent.sort_unstable();
-        recent.dedup();
-        let members = recent
-            .into_iter()
-            .filter_map(|(at, source)| stops::sources(&self.parts[at].reactor.plant).nth(source));
-        Err(stops::cascade(
-            &self.parts[0].reactor.plant.hybrid.site,
-            most,
-            members.take(100).collect(),
-        )
-        .into())
+        Err(self.endless_cascade(most))
+    }
+
+    #[cold]
+    fn remember_causes(&mut self) {
+        let causes: Vec<_> = self.causes().map(|(key, _)| key).collect();
+        self.recent.extend(causes);
+    }
+
+    #[cold]
+    fn endless_cascade(&mut self, most: u64) -> Box<Halt> {
+        self.recent.sort_unstable();
+        self.recent.dedup();
+        let members =
+            self.recent.iter().copied().filter_map(|(at, source)| {
+                stops::sources(&self.parts[at].reactor.plant).nth(source)
+            });
+        stops::cascade(&self.parts[0].reactor.plant.hybrid.site, most, members.take(100).collect())
+            .into()
     }
 
     /// The crossings and timers that were present in the last reaction: their part and place in it, and their site.

@@ -21,6 +21,8 @@ pub struct Output {
     /// from this time on are shown.
     first_shown: f64,
     logs: bool,
+    /// Whether a row that is left out may yet be the last, before a fault.
+    keeps_outputs: bool,
     /// The time of the last row, and whether any has been left out since.
     last: f64,
     has_skipped: bool,
@@ -28,7 +30,7 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(Session { options, recorder, description, .. }: &Session) -> Output {
+    pub fn new(Session { options, recorder, description, .. }: &Session, may_fail: bool) -> Output {
         let (sampling, logs) =
             (Sampling::new(options, recorder.wants_last_only()), recorder.wants_events());
         let first_shown = match recorder.wants_last_only() {
@@ -37,7 +39,16 @@ impl Output {
             false => 0.0,
         };
         let row = vec![0; hemiola_model::Port::words(&description.outputs)];
-        Output { sampling, first_shown, logs, last: f64::NEG_INFINITY, has_skipped: false, row }
+        let keeps_outputs = sampling.is_grid() && may_fail;
+        Output {
+            sampling,
+            first_shown,
+            logs,
+            keeps_outputs,
+            last: f64::NEG_INFINITY,
+            has_skipped: false,
+            row,
+        }
     }
 
     /// Whether the reactions at this time are written anywhere.
@@ -59,7 +70,7 @@ impl<M: Model> Run<'_, '_, M> {
         observed
     }
 
-    #[inline]
+    #[inline(never)]
     fn write(&mut self, time: f64) -> Outcome<()> {
         self.observe(time)?;
         (self.output.last, self.output.has_skipped) = (time, false);
@@ -67,7 +78,7 @@ impl<M: Model> Run<'_, '_, M> {
         session.recorder.row(&mut session.host, time, &mut self.output.row)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn show(&mut self, row: Row) -> Outcome<()> {
         if let (Row::Reaction(microstep), true) = (row, self.output.logs) {
             self.log(microstep)?;
@@ -77,11 +88,14 @@ impl<M: Model> Run<'_, '_, M> {
             return self.write(now);
         }
         self.output.has_skipped = self.output.sampling.is_grid();
-        if let (Row::LeftLimits, true) = (row, self.output.has_skipped) {
-            // A reaction that fails leaves its part unfit to be read.
-            self.each(|part, world| part.outputs(world, now).map(|_| false))?;
-        }
-        Ok(())
+        if self.output.keeps_outputs { self.keep_outputs() } else { Ok(()) }
+    }
+
+    /// A reaction that fails leaves its part unfit to be read.
+    #[inline(never)]
+    fn keep_outputs(&mut self) -> Outcome<()> {
+        let now = self.now;
+        self.each(|part, world| part.keep_outputs(world, now).map(|()| false)).map(drop)
     }
 
     #[cold]

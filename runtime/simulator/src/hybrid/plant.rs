@@ -18,26 +18,21 @@ pub struct Plant<'a, M> {
     states: usize,
     driven: usize,
     fired: usize,
+    /// Its output, and where its flag, its arguments and what follows them start.
     after: Vec<Word>,
+    again: usize,
+    arguments: usize,
+    restarted: usize,
     /// The input of the other functions. All but `Series` take only its start.
     flow: Vec<Word>,
     tape: Option<Box<Tape>>,
-}
-
-/// The output of `Step`.
-pub struct Reaction<'r> {
-    pub outputs: &'r [Word],
-    pub again: bool,
-    pub states: &'r [f64],
-    pub arguments: &'r [f64],
-    pub restarted: &'r [Word],
-    pub ticked: &'r [Word],
 }
 
 impl<'a, M: Model> Plant<'a, M> {
     pub fn new(model: M, hybrid: &'a Hybrid, copy: usize) -> Self {
         let (before, after) = hybrid.records(Function::Step);
         let states = Link::words(&hybrid.held) + 1;
+        let arguments = hybrid.outputs + 1 + hybrid.states.count();
         Plant {
             model,
             hybrid,
@@ -47,6 +42,9 @@ impl<'a, M: Model> Plant<'a, M> {
             driven: states + hybrid.states.count(),
             fired: before - hybrid.crossings.count(),
             after: vec![0; after],
+            again: hybrid.outputs,
+            arguments,
+            restarted: arguments + hybrid.crossings.count(),
             flow: vec![0; hybrid.records(Function::Series).0],
             tape: None,
         }
@@ -93,27 +91,37 @@ impl<'a, M: Model> Plant<'a, M> {
         )
     }
 
+    /// These five are what the last reaction gave.
     #[inline]
-    pub fn reaction(&self) -> Reaction<'_> {
-        let crossings = self.before.len() - self.fired;
-        let (outputs, rest) = self.after.split_at(self.hybrid.outputs);
-        let (states, rest) = rest[1..].split_at(self.driven - self.states);
-        let (arguments, rest) = rest.split_at(crossings);
-        let (restarted, ticked) = rest.split_at(crossings);
-        let again = self.after[outputs.len()] != 0;
-        Reaction {
-            outputs,
-            again,
-            states: cast_slice(states),
-            arguments: cast_slice(arguments),
-            restarted,
-            ticked,
-        }
+    pub fn outputs(&self) -> &[Word] {
+        &self.after[..self.again]
+    }
+
+    #[inline]
+    pub fn asks_again(&self) -> bool {
+        self.after[self.again] != 0
+    }
+
+    #[inline]
+    pub fn next_states(&self) -> &[f64] {
+        cast_slice(&self.after[self.again + 1..self.arguments])
+    }
+
+    #[inline]
+    pub fn arguments(&self) -> &[f64] {
+        cast_slice(&self.after[self.arguments..self.restarted])
+    }
+
+    /// For each crossing, whether it starts afresh. Then for each timer, whether it has ticked.
+    #[inline]
+    pub fn flags(&self) -> &[Word] {
+        &self.after[self.restarted..]
     }
 
     /// For each crossing and then each timer, whether it was present in the last reaction.
     pub fn causes(&self) -> impl Iterator<Item = bool> + Clone {
-        let Reaction { arguments, restarted, ticked, .. } = self.reaction();
+        let arguments = self.arguments();
+        let (restarted, ticked) = self.flags().split_at(arguments.len());
         // A crossing that has fired is still not present if its mode has been left or restarted.
         let crossings = itertools::izip!(&self.before[self.fired..], arguments, restarted);
         let crossings = crossings.map(|(fired, argument, restarted)| {
@@ -151,11 +159,13 @@ impl<'a, M: Model> Plant<'a, M> {
         time: f64,
         states: &[f64],
     ) -> Outcome<&[f64]> {
-        let mut record = std::mem::take(&mut self.after);
-        let range = self.hybrid.outputs + 1..self.hybrid.outputs + 1 + states.len();
-        let outcome = self.call(world, Function::Arrive, time, states, &mut record[range.clone()]);
-        self.after = record;
-        outcome.map(|()| cast_slice(&self.after[range]))
+        self.drive(world, time, states)?;
+        let (input, arrived) = (
+            &self.flow[..self.fired - self.states],
+            &mut self.after[self.again + 1..self.arguments],
+        );
+        self.model.call(&mut world.common.session.host, Function::Arrive, input, arrived)?;
+        Ok(cast_slice(arrived))
     }
 
     #[inline]
@@ -245,7 +255,7 @@ impl<'a, M: Model> Plant<'a, M> {
             host,
             taped,
             input,
-            tape.blank(input.len(), results, tapes[usize::from(!is_slopes)]),
+            tape.blank(input.len(), results, tapes[usize::from(!is_slopes)].operations),
         )?;
         tape.read(rows);
         Ok(())

@@ -1,12 +1,12 @@
 //! The reactions of one part at one time, and which crossings they make fire.
 
-use hemiola_model::{Function, Hybrid, TIME_SLACK, Word};
+use hemiola_model::{Function, Hybrid, TIME_SLACK, Width, Word};
 
 use super::locator::{Locator, crosses};
 use super::plant::Plant;
 use super::world::World;
 use crate::solver::Rows;
-use crate::{Crossings, Model, Outcome, copy};
+use crate::{Crossings, Model, Outcome, copy, smaller};
 
 #[derive(Clone)]
 pub struct Reactor<'a, M> {
@@ -58,10 +58,10 @@ impl Rates {
 }
 
 impl<'a, M: Model> Reactor<'a, M> {
-    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize) -> Self {
+    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, width: Width) -> Self {
         Reactor {
             plant: Plant::new(model, hybrid, copy),
-            locator: Locator::new(hybrid.crossings.count()),
+            locator: Locator::new(hybrid.crossings.count(), width),
             states: vec![0.0; hybrid.states.count()],
             next_tick: f64::MAX,
             pins: Vec::new(),
@@ -72,19 +72,21 @@ impl<'a, M: Model> Reactor<'a, M> {
     /// Takes in the reaction that the plant has just run. Says whether another must follow.
     #[inline]
     pub fn conclude(&mut self, rule: Crossings) -> bool {
-        let reaction = self.plant.reaction();
-        copy(&mut self.states, reaction.states);
-        copy(&mut self.locator.past, reaction.arguments);
+        copy(&mut self.states, self.plant.next_states());
+        if self.locator.current.is_empty() {
+            return self.plant.asks_again();
+        }
+        copy(&mut self.locator.past, self.plant.arguments());
         for (earlier, _) in self
             .locator
             .current
             .iter_mut()
-            .zip(reaction.restarted)
+            .zip(self.plant.flags())
             .filter(|(_, restarted)| **restarted != 0)
         {
             *earlier = f64::NAN;
         }
-        reaction.again | self.fire(rule != Crossings::Continuous)
+        self.plant.asks_again() | self.fire(rule != Crossings::Continuous)
     }
 
     /// Says whether the flow cannot start yet: a block or a timer is waiting, or starting would be a jump.
@@ -104,7 +106,7 @@ impl<'a, M: Model> Reactor<'a, M> {
     pub fn prepare_flow(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         self.plant.call(world, Function::Settle, time, &self.states, &mut self.settled)?;
         let dates = self.settled[1..].iter().copied().map(f64::from_bits);
-        self.next_tick = dates.fold(f64::MAX, |next, date| if date < next { date } else { next });
+        self.next_tick = dates.fold(f64::MAX, |next, date| smaller(date, next));
         Ok(self.settled[0] != 0)
     }
 

@@ -140,7 +140,12 @@ impl<'a, M: Model> Slide<'a, M> {
                     &reactor.states,
                     &mut arguments,
                 )?;
-                reactor.locator.current = arguments;
+                // A surface that is left keeps the sign that it was pinned to.
+                for (at, current) in reactor.locator.current.iter_mut().enumerate() {
+                    if current.is_nan() || slide.has(at) {
+                        *current = arguments[at];
+                    }
+                }
                 return Ok(Some(Box::new(slide)));
             };
             slide.surfaces.remove(left);
@@ -265,6 +270,38 @@ impl<'a, M: Model> Slide<'a, M> {
             itertools::izip!(&mut surface.push, &self.values, &self.rates.velocity)
                 .for_each(|(push, there, here)| *push = there - here);
         }
+        self.solve(|rates, guide| rates.gradients.rate(guide, |column| rates.velocity[column]).0);
+        Ok(())
+    }
+
+    /// Puts the states back on the surfaces, from which the errors of the steps have moved them.
+    #[inline(never)]
+    pub fn project(
+        &mut self,
+        plant: &mut Plant<'a, M>,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &mut [f64],
+    ) -> Outcome<()> {
+        self.weigh(plant, world, time, states)?;
+        let mut arguments = std::mem::take(&mut self.values);
+        arguments.resize(plant.hybrid.crossings.count(), 0.0);
+        plant.call(world, Function::Crossings, time, states, &mut arguments)?;
+        self.solve(|_, guide| arguments[guide]);
+        self.values = arguments;
+        for (at, surface) in
+            self.surfaces.iter().enumerate().filter(|(at, _)| self.weight(*at).is_finite())
+        {
+            states
+                .iter_mut()
+                .zip(&surface.push)
+                .for_each(|(state, push)| *state += self.weight(at) * push);
+        }
+        Ok(())
+    }
+
+    /// Finds the weights of the pushes that cancel some quantity of each surface's argument.
+    fn solve(&mut self, excess: impl Fn(&Rates, usize) -> f64) {
         self.equations.clear();
         for guide in self.surfaces.iter().map(|surface| surface.switch.ahead[0]) {
             let rise = |velocity: &[f64]| {
@@ -277,7 +314,7 @@ impl<'a, M: Model> Slide<'a, M> {
                 self.surfaces
                     .iter()
                     .map(|surface| rise(&surface.push))
-                    .chain([-rise(&self.rates.velocity)]),
+                    .chain([-excess(&self.rates, guide)]),
             );
         }
         // Each switch acts on its own surface, so the diagonal serves for the pivots.
@@ -293,6 +330,5 @@ impl<'a, M: Model> Slide<'a, M> {
                 });
             }
         }
-        Ok(())
     }
 }

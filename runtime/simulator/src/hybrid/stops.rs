@@ -70,8 +70,8 @@ pub fn stuck<M>(plant: &Plant<M>, Stuck { state, is_undefined }: Stuck, method: 
 /// A warning, since the flow may yet get easier.
 pub fn crawl<M>(plant: &Plant<M>, state: usize, time: f64, step: f64) -> String {
     let stop = Stop::new("solver", format!("steps are {step:.0e} long at time {time}, so this run may never end"))
-        .help("a derivative that jumps needs an event, and a stiff one --solver auto; Ctrl-C keeps the rows so far");
-    blame(stop, members(plant, &plant.hybrid.states).nth(state), "this state limits them")
+        .help("look for a derivative that jumps with no event, or a stiff one under an explicit solver; Ctrl-C keeps the rows so far");
+    blame(stop, members(plant, &plant.hybrid.states).nth(state), "limits the steps")
         .describe("warning")
 }
 
@@ -106,7 +106,7 @@ pub fn crowding<M>(
             let involved = crossings.zip(histories).filter(|(_, history)| history.is_chattering());
             let stop = Stop::new("chatter", "the flows on both sides of a surface point at it").help(match histories[crossing].may_slide() {
                 true => "add hysteresis, with a threshold for each direction, or go on along the surface with --chatter slide",
-                false => "no mixture of two flows stays on this surface; add hysteresis, or a mode that stays on it",
+                false => "no mixture of two flows stays here; add hysteresis, or a mode that stays on the surface",
             });
             blame(stop, involved.map(|(member, _)| member), "fires again with no time between")
         }

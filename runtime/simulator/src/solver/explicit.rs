@@ -71,17 +71,18 @@ impl Explicit {
         staged?;
         let mut estimate = |weights: &[f64]| {
             let length = segment.length();
-            for (block, errors) in segment.errors.as_chunks_mut().0.iter_mut().enumerate() {
-                *errors = departure(weights, &self.stages, self.blocks, block)
-                    .map(|slope| length * slope);
+            for (block, errors) in segment.errors.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate()
+            {
+                let slopes = departure(weights, &self.stages, self.blocks, block);
+                *errors = from_fn(|at| length * slopes[at]);
             }
             segment.error(settings)
         };
         Ok(match *self.tableau.errors {
             [fine, coarse] => {
                 let (coarse, fine) = (0.1 * estimate(coarse), estimate(fine));
-                if fine.is_normal() && coarse.is_finite() {
-                    fine * (fine / fine.hypot(coarse))
+                if (fine * fine + coarse * coarse).is_normal() {
+                    fine * (fine / (fine * fine + coarse * coarse).sqrt())
                 } else {
                     fine
                 }
@@ -92,6 +93,7 @@ impl Explicit {
     }
 
     /// The cubic through both ends, and the lifts, nested in `x` and `1 - x` by turns.
+    /// A stage of theirs may lie where the flow has no slope.
     #[inline(never)]
     pub fn interpolant(&mut self, system: &mut impl System, segment: &mut Segment) -> Outcome<()> {
         let (tableau, blocks) = (self.tableau, self.blocks);
@@ -107,23 +109,26 @@ impl Explicit {
             let bend = sum(tableau.rows[tableau.last - 1]);
             let cubic = [
                 bend,
-                bend.map(|bend| -bend),
+                from_fn(|at| -bend[at]),
                 from_fn(|at| 2.0 * bend[at] - (last[at] - first[at])),
             ];
+            let mut levels = [[0.0; BLOCK]; HIGHEST_DEGREE];
+            levels[..cubic.len()].copy_from_slice(&cubic);
+            levels[cubic.len()..].iter_mut().zip(tableau.lifts).for_each(|(level, lift)| {
+                *level = sum(lift).map(|lift| if lift.is_nan() { 0.0 } else { lift })
+            });
             let mut powers = [[0.0; BLOCK]; HIGHEST_DEGREE];
-            for level in (0..tableau.degree).rev() {
-                for power in (1..tableau.degree - level).rev() {
+            for level in (0..HIGHEST_DEGREE).rev() {
+                for power in (1..HIGHEST_DEGREE - level).rev() {
                     let (own, lower) = (powers[power], powers[power - 1]);
                     powers[power] =
                         if level % 2 == 0 { from_fn(|at| own[at] - lower[at]) } else { lower };
                 }
-                let (own, added) = (
-                    powers[0],
-                    cubic.get(level).copied().unwrap_or_else(|| sum(tableau.lifts[level - 3])),
-                );
+                let (own, added) = (powers[0], levels[level]);
                 powers[0] = if level % 2 == 0 { from_fn(|at| own[at] + added[at]) } else { added };
             }
             powers[0] = first;
+            powers[tableau.degree] = [0.0; BLOCK];
             for (at, terms) in terms.chunks_exact_mut(pairs).enumerate() {
                 terms
                     .as_flattened_mut()
@@ -133,6 +138,21 @@ impl Explicit {
             }
         }
         Ok(())
+    }
+
+    /// A straight step along the first slopes, if those are finite.
+    pub fn coast(&self, segment: &mut Segment, end: f64) -> bool {
+        segment.end = end;
+        let (length, slopes) = (segment.length(), &self.stages.as_flattened()[..segment.states]);
+        segment
+            .make_terms(slopes.len(), 1, 1.0)
+            .iter_mut()
+            .zip(slopes)
+            .for_each(|(terms, slope)| *terms = [*slope, 0.0]);
+        itertools::izip!(&mut segment.after, &segment.before, slopes)
+            .for_each(|(after, before, slope)| *after = before + length * slope);
+        segment.errors.fill(0.0);
+        slopes.iter().all(|slope| slope.is_finite())
     }
 
     /// The first state whose slope is NaN, in the earliest stage that has one.

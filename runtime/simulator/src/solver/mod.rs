@@ -14,17 +14,23 @@ mod tests;
 
 use hemiola_model::Series;
 
-use crate::{Method, Outcome};
+use crate::{Method, Outcome, larger, smaller};
 use explicit::Explicit;
 use radau::Radau;
 pub use rows::Rows;
-pub use segment::Segment;
+pub use segment::{Segment, horner};
 use stiffness::Stiffness;
 use tableaux::{DOP853, DOPRI5, EULER, RK4};
 use taylor::Taylor;
 
 pub trait System {
     fn slopes(&mut self, time: f64, states: &[f64], slopes: &mut [f64]) -> Outcome<()>;
+
+    /// Whether the Jacobian is constant until the next restart.
+    fn is_linear(&self) -> bool;
+
+    /// Whether its crossings are linear too, so that a state at rest can hide nothing that is to come.
+    fn is_plain(&self) -> bool;
 
     fn jacobian(&mut self, time: f64, states: &[f64], rows: &mut Rows) -> Outcome<()>;
 
@@ -78,6 +84,14 @@ enum Stepper {
     Taylor,
 }
 
+/// How far down the last resorts this flow has gone.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Trouble {
+    None,
+    ExplicitOnly,
+    AtEdge,
+}
+
 const SAFETY: f64 = 0.8;
 const MOST_GROWTH: f64 = 5.0;
 const MOST_SHRINKING: f64 = 0.1;
@@ -87,6 +101,9 @@ const LONGEST_PART: f64 = 1.0 / 16.0;
 const FINEST_TOLERANCE: f64 = 8.0 * f64::EPSILON;
 /// Below this tolerance, `auto` prefers the explicit method of high order.
 const TIGHT_TOLERANCE: f64 = 1e-7;
+/// At the edge of where a derivative exists, one straight step of so many of the shortest goes over it,
+/// since an event may be waiting there, as for a tank that runs dry.
+const LAST_RESORT: f64 = 64.0;
 const USUAL_FIXED_STEP: f64 = 1e-3;
 
 pub struct Solver {
@@ -102,6 +119,7 @@ pub struct Solver {
     /// The step to try next. It outlives a restart, since events seldom change the time scale.
     proposal: Option<f64>,
     first: f64,
+    trouble: Trouble,
 }
 
 impl Solver {
@@ -129,6 +147,7 @@ impl Solver {
             stepper: None,
             proposal: None,
             first: 0.0,
+            trouble: Trouble::None,
         }
     }
 
@@ -137,10 +156,10 @@ impl Solver {
     pub fn restart(&mut self, time: f64, states: &[f64]) {
         if time < self.segment.end {
             // The step reached past an event, so a longer one would be wasted.
-            self.proposal = self.proposal.map(|proposal| proposal.min(self.segment.length()));
+            self.proposal = self.proposal.map(|proposal| smaller(proposal, self.segment.length()));
         }
         self.segment.collapse(time, states);
-        self.stepper = None;
+        (self.stepper, self.trouble) = (None, Trouble::None);
     }
 
     /// Takes the last step back, to try one half as long.
@@ -180,6 +199,16 @@ impl Solver {
         Ok(())
     }
 
+    /// The terms of a crossing's argument in the last step, in powers of the time from 1 on, if it has a series.
+    #[inline]
+    pub fn argument(&self, crossing: usize) -> Option<&[[f64; 2]]> {
+        let at = self.segment.states + crossing;
+        self.taylor
+            .as_ref()
+            .filter(|taylor| self.stepper == Some(Stepper::Taylor) && at < taylor.series.count)?;
+        Some(self.segment.polynomial(at))
+    }
+
     /// The state whose error limited the last step.
     pub fn worst_state(&self) -> usize {
         self.segment.worst_state(&self.settings)
@@ -207,17 +236,22 @@ impl Solver {
         horizon: f64,
     ) -> Outcome<Result<(), Stuck>> {
         let start = self.segment.start;
-        let shortest = (4.0 * f64::EPSILON * start).max(f64::MIN_POSITIVE);
+        let shortest = 4.0 * f64::EPSILON * start + f64::MIN_POSITIVE;
         let proposal = self.proposal.map_or_else(|| self.first_step(system), Ok)?;
-        let mut wanted = proposal
-            .min((LONGEST_PART * start).max(self.first / LONGEST_PART))
-            .min(self.settings.longest_step.unwrap_or(f64::MAX))
-            .max(shortest);
+        let longest = smaller(
+            if system.is_plain() {
+                f64::MAX
+            } else {
+                larger(LONGEST_PART * start, self.first / LONGEST_PART)
+            },
+            self.settings.longest_step.unwrap_or(f64::MAX),
+        );
+        let mut wanted = larger(smaller(proposal, longest), shortest);
         let stepper = self.prepare(system, &mut wanted, shortest, horizon)?;
         let mut most_growth = MOST_GROWTH;
         loop {
             let Solver { settings, segment, explicit, work, .. } = self;
-            segment.end = (start + wanted).min(horizon);
+            segment.end = smaller(start + wanted, horizon);
             let (error, power) = match (stepper, &mut self.implicit, &mut self.taylor) {
                 (Stepper::Taylor, _, Some(taylor)) => {
                     (taylor.attempt(system, segment, settings)?, taylor.power())
@@ -233,8 +267,11 @@ impl Solver {
                     if stepper == Stepper::Taylor { MOST_GROWTH } else { growth(error, power) };
                 let is_cut = segment.end == horizon;
                 // A step that the horizon cut short says nothing against the longer one.
-                self.proposal =
-                    Some(if is_cut { wanted } else { segment.length() * growth.min(most_growth) });
+                self.proposal = Some(if is_cut {
+                    wanted
+                } else {
+                    segment.length() * smaller(growth, most_growth)
+                });
                 self.accept(system, stepper, is_cut, growth);
                 return Ok(Ok(()));
             }
@@ -242,16 +279,36 @@ impl Solver {
             (wanted, most_growth) =
                 (segment.length() * growth(error, power).clamp(MOST_SHRINKING, SAFETY), 1.0);
             if wanted < shortest {
-                // An explicit step shows best what is wrong.
-                self.stepper = None;
-                self.start_explicit(system)?;
-                self.explicit.attempt(system, &mut self.segment, &self.settings)?;
-                return Ok(Err(self.stuck()));
+                return self.last_resort(system, stepper, shortest, horizon);
             }
         }
     }
 
-    /// Picks the stepper, and gets it ready. A series may shorten the step.
+    /// The explicit method asks least of a flow, and shows best what is wrong with it.
+    #[cold]
+    fn last_resort(
+        &mut self,
+        system: &mut impl System,
+        stepper: Stepper,
+        shortest: f64,
+        horizon: f64,
+    ) -> Outcome<Result<(), Stuck>> {
+        (self.stepper, self.segment.pairs) = (None, 0);
+        if stepper != Stepper::Explicit {
+            self.trouble = Trouble::ExplicitOnly;
+            return self.controlled_step(system, horizon);
+        }
+        let (stuck, end) =
+            (self.stuck(), smaller(self.segment.start + LAST_RESORT * shortest, horizon));
+        let is_first = std::mem::replace(&mut self.trouble, Trouble::AtEdge) != Trouble::AtEdge;
+        Ok(if stuck.is_undefined && is_first && self.explicit.coast(&mut self.segment, end) {
+            Ok(())
+        } else {
+            Err(stuck)
+        })
+    }
+
+    /// Picks the stepper, and gets it ready. It may shorten the step.
     #[inline]
     fn prepare(
         &mut self,
@@ -260,7 +317,10 @@ impl Solver {
         shortest: f64,
         horizon: f64,
     ) -> Outcome<Stepper> {
-        if self.stiffness.is_stiff && self.start_implicit(system)? {
+        if self.trouble != Trouble::None {
+            return self.start_explicit(system).map(|()| Stepper::Explicit);
+        }
+        if self.stiffness.is_stiff && self.start_implicit(system, wanted)? {
             return Ok(Stepper::Implicit);
         }
         let Solver { settings, segment, work, .. } = self;
@@ -270,11 +330,11 @@ impl Solver {
                 system,
                 segment,
                 settings,
-                wanted.min(gap),
+                smaller(*wanted, gap),
                 self.stepper.is_none(),
             )?;
             if reach >= shortest {
-                (*wanted, self.stepper) = (wanted.min(reach), Some(Stepper::Taylor));
+                (*wanted, self.stepper) = (smaller(*wanted, reach), Some(Stepper::Taylor));
                 return Ok(Stepper::Taylor);
             }
         }
@@ -289,12 +349,12 @@ impl Solver {
 
     /// Whether an implicit step is possible, and worth its price.
     #[inline(never)]
-    fn start_implicit(&mut self, system: &mut impl System) -> Outcome<bool> {
+    fn start_implicit(&mut self, system: &mut impl System, wanted: &mut f64) -> Outcome<bool> {
         let radau = self.implicit.get_or_insert_with(|| Box::new(Radau::new(self.segment.states)));
         let price = radau.start(system, &self.segment, self.stepper == Some(Stepper::Implicit))?;
         let is_forced = self.settings.method == Method::Radau;
         if self.stiffness.affords(price, is_forced) {
-            self.stepper = Some(Stepper::Implicit);
+            (self.stepper, *wanted) = (Some(Stepper::Implicit), radau.held(*wanted, price));
         }
         Ok(self.stiffness.is_stiff)
     }
@@ -320,9 +380,6 @@ impl Solver {
         if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit) {
             radau.accept(&mut self.segment);
             self.work.implicit_steps += 1;
-            if !is_cut && (1.0..radau::LEAST_GROWTH).contains(&growth) {
-                self.proposal = Some(self.segment.length());
-            }
         }
         if self.settings.method != Method::Auto {
             return;
@@ -368,10 +425,10 @@ fn growth(error: f64, power: f64) -> f64 {
 const ONE: f64 = (1023_u64 << 52) as f64;
 const OCTAVE: f64 = (1_u64 << 52) as f64;
 
-/// Linear between the powers of two. It is quick, and the same on every machine.
+/// Of a number that is not negative. It is linear between the powers of two. That is quick, and the same on every machine.
 #[inline]
 fn rough_log2(x: f64) -> f64 {
-    (x.abs().to_bits().cast_signed() as f64 - ONE) / OCTAVE
+    (x.to_bits().cast_signed() as f64 - ONE) / OCTAVE
 }
 
 #[inline]

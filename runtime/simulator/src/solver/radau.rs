@@ -7,14 +7,12 @@ use std::array::from_fn;
 
 use super::collocation::{EIGENVALUES, FROM_STAGES, NODES, STAGES, TO_POWERS, TO_STAGES, apply};
 use super::linear::{Factors, Triple};
-use super::segment::{Segment, larger};
+use super::segment::Segment;
 use super::{Rows, Settings, System, Work};
-use crate::Outcome;
+use crate::{Outcome, larger};
 
 /// The error of the interpolant grows as this power of the step.
 pub const POWER: f64 = 6.0;
-/// Less than this is not worth new factors.
-pub const LEAST_GROWTH: f64 = 1.2;
 const MOST_ITERATIONS: i32 = 10;
 /// The part of the tolerance that is left to Newton's method.
 const NEWTON_SHARE: f64 = 0.03;
@@ -27,8 +25,8 @@ const NO_CONVERGENCE: f64 = 64.0;
 /// Where in the step the interpolant is furthest off, and what brings its defect at the start to that scale.
 const PROBE: f64 = 0.73;
 const START_WEIGHT: f64 = 0.3;
-/// The change of variables costs a few digits.
-const FINEST_TOLERANCE: f64 = 512.0;
+/// In roundings. The change of variables costs a few digits.
+const FINEST_TOLERANCE: f64 = 256.0;
 
 pub struct Radau {
     jacobian: Rows,
@@ -100,6 +98,16 @@ impl Radau {
             + self.factors.operations() / (3 * (segment.states + self.jacobian.operations)) as f64)
     }
 
+    /// The step that the factors are for, if `wanted` is too little more to be worth new ones.
+    pub fn held(&self, wanted: f64, price: f64) -> f64 {
+        let least_growth = (0.85 * price.sqrt()).min(3.0);
+        if (self.factored..least_growth * self.factored).contains(&wanted) {
+            self.factored
+        } else {
+            wanted
+        }
+    }
+
     /// The factors outlive a restart that leaves the Jacobian as it was.
     fn linearise(&mut self, system: &mut impl System, segment: &Segment) -> Outcome<()> {
         std::mem::swap(&mut self.jacobian, &mut self.previous);
@@ -121,11 +129,17 @@ impl Radau {
         settings: &Settings,
         work: &mut Work,
     ) -> Outcome<f64> {
+        // With narrow floats, the rounding of the large states reaches the small ones.
+        let is_narrow = settings.precision > f64::EPSILON;
+        let floor = if is_narrow {
+            16.0 * settings.precision
+                * segment.before().iter().fold(0.0, |most, state| larger(state.abs(), most))
+        } else {
+            0.0
+        };
         let settings = &Settings {
-            relative: settings
-                .relative
-                .max(FINEST_TOLERANCE * f64::EPSILON)
-                .max(8.0 * settings.precision),
+            relative: larger(settings.relative, FINEST_TOLERANCE * settings.precision),
+            absolute: larger(settings.absolute, floor),
             ..*settings
         };
         let length = segment.length();
@@ -155,6 +169,11 @@ impl Radau {
     /// Starts from the last step's polynomial, unless that would be followed too far.
     fn predict(&mut self, segment: &Segment, settings: &Settings) {
         let (length, ratio) = (segment.length(), segment.length() / self.last_length);
+        let (mut onwards, mut powers) = ([[0.0; STAGES]; STAGES], [1.0; STAGES]);
+        for column in onwards.iter_mut().filter(|_| ratio < 3.0) {
+            powers = from_fn(|stage| powers[stage] * (1.0 + NODES[stage] * ratio));
+            *column = apply(&FROM_STAGES, from_fn(|stage| powers[stage] - 1.0));
+        }
         let states = itertools::izip!(
             &mut self.increments,
             &mut self.weights,
@@ -163,13 +182,7 @@ impl Radau {
             segment.before()
         );
         for (increment, weight, last, slope, before) in states {
-            let reached = last.iter().sum::<f64>();
-            let stages = if ratio < 3.0 {
-                NODES.map(|node| evaluate(last, 1.0 + node * ratio).0 - reached)
-            } else {
-                [0.0; STAGES]
-            };
-            *increment = Triple(apply(&FROM_STAGES, stages));
+            *increment = Triple(apply(&onwards, *last));
             // A state that starts at 0 is measured against where it is heading.
             *weight = settings
                 .allowed(larger(
@@ -201,7 +214,7 @@ impl Radau {
             for (state, (correction, increment)) in
                 self.corrections[..count].iter_mut().zip(&self.increments).enumerate()
             {
-                *correction = Triple(apply(&FROM_STAGES, slopes.map(|slopes| slopes[state])))
+                *correction = Triple(apply(&FROM_STAGES, from_fn(|stage| slopes[stage][state])))
                     - shift * *increment;
             }
             self.factors.solve(&mut self.corrections);
@@ -218,7 +231,10 @@ impl Radau {
             self.contraction = if iteration == 0 { 0.0 } else { contraction };
             if zero != 0.0 {
                 break;
-            } else if size == 0.0 || (self.is_current && size < 0.1 * NEWTON_SHARE) {
+            } else if size == 0.0
+                || system.is_linear()
+                || (self.is_current && size < 0.1 * NEWTON_SHARE)
+            {
                 self.contraction = self.contraction.min(SLOW / 10.0);
                 return Ok(true);
             } else if contraction < 1.0 && contraction * size <= NEWTON_SHARE * (1.0 - contraction)
@@ -268,7 +284,7 @@ impl Radau {
             itertools::izip!(terms, &self.increments, &mut self.last, &mut self.first_slopes)
         {
             *last = apply(&TO_POWERS, increment.0);
-            let [a, b, c, d, e] = last.map(|power| rate * power);
+            let Triple([a, b, c, d, e]) = Triple(*last).scaled(rate);
             (*terms, *slope) = ([[a, b], [c, d], [e, 0.0]], rate * evaluate(last, 1.0).1);
         }
     }

@@ -1,6 +1,7 @@
 //! The last step, as every method leaves it: its two ends, and a polynomial between them.
 
 use super::Settings;
+use crate::larger;
 
 /// Vectors are padded with zeros to whole blocks, which the compiler turns into SIMD.
 pub const BLOCK: usize = 4;
@@ -118,6 +119,13 @@ impl Segment {
         }
         let elapsed = time - self.start;
         let part = elapsed * self.scale;
+        // The commonest degree of a large system gets a loop of its own.
+        if (self.stride, self.pairs) == (3, 3) {
+            let terms = self.terms.as_chunks::<3>().0;
+            return itertools::izip!(states, &self.before, terms).for_each(
+                |(state, before, terms)| *state = before + elapsed * horner(terms, part),
+            );
+        }
         for (at, (state, before)) in states.iter_mut().zip(&self.before).enumerate() {
             *state = before + elapsed * horner(self.polynomial(at), part);
         }
@@ -158,10 +166,4 @@ impl Segment {
         const COARSEST: f64 = 1e-3;
         self.measures().any(|(size, error)| error > COARSEST * size)
     }
-}
-
-/// One instruction, unlike `max`. If either is NaN, it gives `b`.
-#[inline(always)]
-pub fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }

@@ -80,7 +80,12 @@ impl Stiffness {
             self.caution = self.caution.saturating_mul(if self.has_paid { 1 } else { 2 });
             (self.is_stiff, self.patience) = (false, self.caution);
         }
-        self.wait = if self.is_stiff { IMPLICIT_PATIENCE } else { self.patience };
+        let margin = (explicit_steps / self.price) as u64;
+        self.wait = if self.is_stiff {
+            IMPLICIT_PATIENCE * u64::from(1 + margin.clamp(1, 1000).ilog10())
+        } else {
+            self.patience
+        };
     }
 
     /// The largest eigenvalue of the Jacobian, roughly: by the power method on differences of the

@@ -8,6 +8,7 @@ pub struct Tableau {
     /// The stage at the end of the step, which starts the next. Those after it serve the interpolant.
     pub last: usize,
     /// No estimate for a fixed step. A second one, of a lower order, tells how far the first overstates.
+    /// The first has a weight for the last stage, if only 0, so that a NaN there shows.
     pub errors: &'static [&'static [f64]],
     /// The estimate grows as this power of the step.
     pub power: f64,
@@ -110,7 +111,7 @@ pub static DOP853: Tableau = Tableau {
     errors: &[
         &[0.01312004499419488, 0.0, 0.0, 0.0, 0.0, -1.2251564463762044, -0.4957589496572502,
           1.6643771824549864, -0.35032884874997366, 0.3341791187130175, 0.08192320648511571,
-          -0.022355307863886294],
+          -0.022355307863886294, 0.0],
         &[-0.18980075407240762, 0.0, 0.0, 0.0, 0.0, 4.450312892752409, 1.8915178993145003,
           -5.801203960010585, -0.4226823213237919, -0.1521609496625161, 0.20136540080403034,
           0.02265179219836082],

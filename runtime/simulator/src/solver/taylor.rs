@@ -3,9 +3,9 @@
 
 use hemiola_model::Series;
 
-use super::segment::Segment;
+use super::segment::{Segment, horner};
 use super::{Settings, System, rough_exp2, rough_log2};
-use crate::{Method, Outcome};
+use crate::{Method, Outcome, smaller};
 
 const LOWEST_ORDER: usize = 4;
 /// The last term but one may be this many times the tolerance.
@@ -14,13 +14,14 @@ const SLACK: f64 = 4.0;
 const MARGIN: f64 = 0.2;
 
 pub struct Taylor {
-    series: Series,
+    pub series: Series,
     /// The order that suits the tolerance, and the one in use. It is lower where events keep steps short.
     best_order: usize,
     order: usize,
     /// The steps that `auto` takes before the series is worth compiling.
     pub patience: u64,
     last_length: f64,
+    slopes: Vec<f64>,
 }
 
 impl Taylor {
@@ -28,11 +29,18 @@ impl Taylor {
         let suited = (3.0 - 0.4 * rough_log2(settings.relative)) as usize;
         let order = suited.next_multiple_of(2).clamp(LOWEST_ORDER, series.order);
         let patience = if settings.method == Method::Auto { series.size as u64 / 4 } else { 0 };
-        Taylor { series, best_order: order, order, patience, last_length: 0.0 }
+        Taylor {
+            series,
+            best_order: order,
+            order,
+            patience,
+            last_length: 0.0,
+            slopes: vec![0.0; series.count],
+        }
     }
 
     pub fn power(&self) -> f64 {
-        self.order as f64
+        f64::from(self.order as u32)
     }
 
     /// The longest stable step on `x' = -x`, nearly.
@@ -50,7 +58,7 @@ impl Taylor {
         wanted: f64,
         follows_event: bool,
     ) -> Outcome<f64> {
-        let (needed, lookahead) = (rough_log2(wanted), wanted.min(self.last_length));
+        let (needed, lookahead) = (rough_log2(wanted), smaller(wanted, self.last_length));
         loop {
             let room = segment.make_terms(self.series.count, self.series.order / 2, 1.0).len();
             let terms = segment.terms[..room].as_flattened_mut();
@@ -75,8 +83,8 @@ impl Taylor {
                 break;
             }
             let reach = |order: usize, earlier: f64, last: f64| {
-                (-rough_log2(last) / order as f64)
-                    .min(-rough_log2(earlier / SLACK) / (order - 1) as f64)
+                let order = f64::from(order as u32);
+                smaller(-rough_log2(last) / order, -rough_log2(earlier / SLACK) / (order - 1.0))
             };
             let own = reach(self.order, sizes[2], sizes[3]);
             if own >= needed + MARGIN {
@@ -104,7 +112,23 @@ impl Taylor {
         settings: &Settings,
     ) -> Outcome<f64> {
         let (length, states) = (segment.length(), segment.states);
-        let (square, mut slopes) = (length * length, [0.0; Series::MOST_STATES]);
+        self.last_length = length;
+        // Neither can happen in a linear flow, once the order is past its longest chain of states.
+        if system.is_linear() && 2 * segment.pairs > states + 1 {
+            let (mut zero, power) =
+                (0.0, (0..segment.pairs).fold(1.0, |power, _| power * (length * length)));
+            for state in 0..states {
+                let terms = segment.polynomial(state);
+                let (after, error) = (
+                    segment.before[state] + length * horner(terms, length),
+                    power * terms[terms.len() - 1][1],
+                );
+                (segment.after[state], segment.errors[state], zero) =
+                    (after, error, zero + 0.0 * after);
+            }
+            return Ok(if zero == 0.0 { 0.0 } else { f64::INFINITY });
+        }
+        let (square, slopes) = (length * length, &mut self.slopes);
         for (state, slope) in slopes[..states].iter_mut().enumerate() {
             // The even and the odd powers of the mean slope, and their derivatives by the square.
             let (mut sums, mut rates) = ([0.0; 2], [0.0; 2]);
@@ -121,8 +145,7 @@ impl Taylor {
         segment.errors[..states]
             .iter_mut()
             .zip(slopes)
-            .for_each(|(error, slope)| *error = share * (*error - slope));
-        self.last_length = length;
+            .for_each(|(error, slope)| *error = share * (*error - *slope));
         Ok(segment.error(settings))
     }
 }

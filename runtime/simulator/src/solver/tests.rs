@@ -11,6 +11,14 @@ impl System for Logistic {
         Ok(())
     }
 
+    fn is_linear(&self) -> bool {
+        false
+    }
+
+    fn is_plain(&self) -> bool {
+        false
+    }
+
     fn jacobian(&mut self, _: f64, states: &[f64], rows: &mut Rows) -> Outcome<()> {
         rows.clear();
         rows.push(0, 1.0 - 2.0 * states[0]);

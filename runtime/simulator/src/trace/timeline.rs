@@ -85,13 +85,18 @@ impl Timeline {
         self.slopes[at]
     }
 
-    /// Takes the rows up to a time, as far as the first that changes something at once. Says whether
-    /// there is one. Until [`Timeline::enter`], the inputs are then its left limits.
+    /// Takes the rows up to a time, as far as the first with a signal or an event. Says whether anything
+    /// changes at once. Until [`Timeline::enter`], the inputs are then its left limits.
     pub fn advance(&mut self, time: f64, host: &mut Host) -> Outcome<bool> {
-        while self.end <= time && !self.is_waiting {
+        self.left_limits.copy_from_slice(&self.values);
+        self.interpolated
+            .iter()
+            .filter(|&&at| self.slopes[at] != 0.0)
+            .for_each(|&at| self.left_limits[at] = self.inputs.row()[at]);
+        while self.end <= time && self.pulses.iter().all(|&at| self.values[at] == 0) {
             self.next_row(host)?;
-            self.is_waiting = self.values != self.left_limits;
         }
+        self.is_waiting = self.values != self.left_limits;
         Ok(self.is_waiting)
     }
 
@@ -116,17 +121,16 @@ impl Timeline {
     }
 
     fn next_row(&mut self, host: &mut Host) -> Outcome<()> {
-        std::mem::swap(&mut self.values, &mut self.left_limits);
         crate::copy(&mut self.values, self.inputs.row());
-        if self.start < self.end {
-            self.interpolated.iter().for_each(|&at| self.left_limits[at] = self.values[at]);
-        }
         self.start = self.end;
         let is_sloped = self.read(host)? && self.start < self.end;
         for &at in &self.interpolated {
             let [from, to] = [self.values[at], self.inputs.row()[at]].map(f64::from_bits);
-            self.slopes[at] =
-                if is_sloped && from != to { (to - from) / (self.end - self.start) } else { 0.0 };
+            self.slopes[at] = if is_sloped && (to - from).is_finite() {
+                (to - from) / (self.end - self.start)
+            } else {
+                0.0
+            };
         }
         Ok(())
     }

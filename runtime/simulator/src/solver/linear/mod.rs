@@ -29,13 +29,13 @@ impl Triple {
 
     #[inline(always)]
     pub fn scaled(self, factor: f64) -> Triple {
-        Triple(self.0.map(|x| x * factor))
+        Triple(from_fn(|at| self.0[at] * factor))
     }
 
     #[inline(always)]
     pub fn size(self) -> f64 {
-        let [a, b, c, d, e] = self.0.map(f64::abs);
-        (a + c) + (b + d) + e
+        let [a, b, c, d, e] = self.0;
+        (a.abs() + c.abs()) + (b.abs() + d.abs()) + e.abs()
     }
 
     #[inline(always)]

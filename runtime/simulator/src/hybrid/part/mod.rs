@@ -1,23 +1,19 @@
 //! One part as it runs, with its own solver and its own events.
 
-use hemiola_model::{Function, Hybrid, Source, TIME_SLACK, Word};
+mod flow;
+
+use hemiola_model::{Function, Hybrid, Source, Word};
 
 use super::contact::Contact;
 use super::crowding::{Crowding, History};
-use super::field::{Along, Field};
+use super::field::Field;
 use super::locator::Root;
-use super::reactor::{Rates, Reactor};
+use super::reactor::Reactor;
 use super::slide::{Slide, Switch};
 use super::stops;
 use super::world::{Common, World};
 use crate::solver::{Settings, Solver};
 use crate::{Chatter, Crossings, Model, Outcome, copy};
-
-/// A root is doubted this often in a row, if it may be an artefact of a coarse step.
-const MOST_RETREATS: u32 = 4;
-/// The pace of a flow is judged after so many steps, and is too slow if this many more are needed.
-const STEPS_JUDGED: u64 = 1 << 20;
-const ENDLESS_STEPS: f64 = 1e9;
 
 pub struct Part<'a, M> {
     pub reactor: Reactor<'a, M>,
@@ -37,6 +33,8 @@ pub struct Part<'a, M> {
     slide: Option<Box<Slide<'a, M>>>,
     /// The surfaces on which it may slide after these reactions.
     switches: Vec<Switch>,
+    /// The time of its last reaction.
+    departed: f64,
     /// The time at which its pace was last judged, or NaN once it has been found too slow.
     judged: f64,
 }
@@ -51,8 +49,13 @@ enum Event {
 #[derive(Clone, Copy, PartialEq)]
 enum Known {
     Nothing,
+    /// Nothing, but the plant has the outputs of its reaction; or a copy of them.
     Reaction,
-    Flow { time: f64, has_left_limits: bool },
+    Kept,
+    Flow {
+        time: f64,
+        has_left_limits: bool,
+    },
 }
 
 impl<'a, M: Model> Part<'a, M> {
@@ -70,7 +73,7 @@ impl<'a, M: Model> Part<'a, M> {
         sources.dedup();
         let (crossings, options) = (hybrid.crossings.count(), common.session.options);
         Part {
-            reactor: Reactor::new(model, hybrid, copy),
+            reactor: Reactor::new(model, hybrid, copy, common.session.description.widths.float),
             solver: Solver::new(hybrid.states.count(), hybrid.series, settings),
             reached: 0.0,
             event: None,
@@ -85,6 +88,7 @@ impl<'a, M: Model> Part<'a, M> {
                 .then(|| Box::new(Contact::new(crossings))),
             slide: None,
             switches: Vec::new(),
+            departed: 0.0,
             judged: 0.0,
         }
     }
@@ -111,12 +115,22 @@ impl<'a, M: Model> Part<'a, M> {
     pub fn outputs(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<&[Word]> {
         let wants_left_limits = world.common.is_instant;
         match self.known {
-            Known::Reaction => {}
+            Known::Reaction => return Ok(self.reactor.plant.outputs()),
+            Known::Kept => {}
             Known::Flow { time: known, has_left_limits }
                 if known == time && has_left_limits >= wants_left_limits => {}
             _ => self.sample(world, time, wants_left_limits)?,
         }
         Ok(&self.outputs)
+    }
+
+    /// Makes its outputs outlast a reaction that fails.
+    pub fn keep_outputs(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<()> {
+        if self.known == Known::Reaction {
+            copy(&mut self.outputs, self.reactor.plant.outputs());
+            self.known = Known::Kept;
+        }
+        self.outputs(world, time).map(drop)
     }
 
     fn sample(
@@ -145,103 +159,6 @@ impl<'a, M: Model> Part<'a, M> {
         )
     }
 
-    /// Takes a step, and looks for the first event in it. The end of the run neither cuts a step nor
-    /// moves a window, so it changes no value.
-    #[inline]
-    pub fn flow(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) -> Outcome<()> {
-        let (time, mut horizon) = (self.reached, self.reactor.next_tick);
-        if self.follows_inputs {
-            horizon = horizon.min(world.common.timeline.horizon());
-        }
-        horizon = self
-            .sources
-            .iter()
-            .fold(horizon, |horizon, &source| horizon.min(world.upstream[source].reached));
-        // A source may be behind by rounding.
-        horizon = horizon.max(time.next_up());
-        self.known = Known::Nothing;
-        let mut retreats = 0;
-        let root = loop {
-            let Reactor { plant, locator, states, .. } = &mut self.reactor;
-            let mut field = Field { plant, slide: self.slide.as_deref_mut(), world };
-            if let Err(stuck) = self.solver.step(&mut field, horizon)? {
-                return Err(stops::stuck(
-                    &self.reactor.plant,
-                    stuck,
-                    world.common.session.options.solver,
-                )
-                .into());
-            }
-            let reached = self.solver.segment.end;
-            let root = locator.search(
-                &mut Along { field, solver: &mut self.solver, states },
-                time,
-                reached,
-                end * (1.0 + TIME_SLACK),
-            )?;
-            if root.is_none() || retreats == MOST_RETREATS || !self.solver.segment.is_coarse() {
-                break root;
-            }
-            self.solver.retreat();
-            locator.retreat();
-            retreats += 1;
-        };
-        self.reached = root.map_or(self.solver.segment.end, |root| root.time);
-        self.event = root
-            .map(Event::Root)
-            .or((self.reached >= self.reactor.next_tick).then_some(Event::Tick));
-        if let Some(crossing) = self.rebound.take() {
-            self.check_rebound(world, crossing, time)?;
-        }
-        if self.solver.work.steps.is_multiple_of(STEPS_JUDGED) && !self.judged.is_nan() {
-            self.judge_pace(world, end);
-        }
-        Ok(())
-    }
-
-    /// An argument that started downwards, and is now higher without having been negative, has made
-    /// an excursion too small to see. The run would go through the surface.
-    #[inline]
-    fn check_rebound(
-        &mut self,
-        world: &mut World<'_, '_, 'a, M>,
-        crossing: usize,
-        time: f64,
-    ) -> Outcome<()> {
-        let Reactor { plant, locator, .. } = &mut self.reactor;
-        if locator.lowest[crossing] < 0.0 || !locator.has_risen(crossing) || self.slide.is_some() {
-            return Ok(());
-        }
-        let mut rates = Rates::default();
-        rates.measure(plant, world, time, self.solver.segment.before())?;
-        match rates.of(crossing) < 0.0 {
-            true => Err(stops::crowding(
-                plant,
-                Crowding::Zeno { limit: time },
-                crossing,
-                &self.histories,
-            )
-            .into()),
-            false => Ok(()),
-        }
-    }
-
-    #[cold]
-    fn judge_pace(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) {
-        let step = (self.reached - self.judged) / STEPS_JUDGED as f64;
-        self.judged = self.reached;
-        if end - self.reached > ENDLESS_STEPS * step {
-            world.common.session.pace.clear();
-            crate::complain(&stops::crawl(
-                &self.reactor.plant,
-                self.solver.worst_state(),
-                self.reached,
-                step,
-            ));
-            self.judged = f64::NAN;
-        }
-    }
-
     /// Ends the flow. The outputs are then its left limits.
     #[inline]
     pub fn arrive(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
@@ -258,6 +175,19 @@ impl<'a, M: Model> Part<'a, M> {
     #[inline]
     pub fn fire(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         let (time, is_root) = (self.reached, matches!(self.event.take(), Some(Event::Root(_))));
+        if !self.histories.is_empty() {
+            self.fire_crossings(world, is_root)?;
+        }
+        let Reactor { plant, states, .. } = &mut self.reactor;
+        let arrived = plant.remember(world, time, states)?;
+        copy(states, arrived);
+        self.solver.restart(time, states);
+        Ok(())
+    }
+
+    #[inline]
+    fn fire_crossings(&mut self, world: &mut World<'_, '_, 'a, M>, is_root: bool) -> Outcome<()> {
+        let time = self.reached;
         let chattering = if is_root { self.check_crowding(world)? } else { None };
         if !is_root {
             copy(&mut self.reactor.locator.past, &self.reactor.locator.current);
@@ -281,10 +211,6 @@ impl<'a, M: Model> Part<'a, M> {
         if let Some(contact) = &mut self.contact {
             contact.arrive(&mut self.reactor, world, time)?;
         }
-        let Reactor { plant, states, .. } = &mut self.reactor;
-        let arrived = plant.remember(world, time, states)?;
-        copy(states, arrived);
-        self.solver.restart(time, states);
         Ok(())
     }
 
@@ -302,7 +228,7 @@ impl<'a, M: Model> Part<'a, M> {
             self.rebound = Some(crossing);
             let (depth, history) =
                 (-std::mem::take(&mut locator.lowest[crossing]), &mut self.histories[crossing]);
-            match history.fire(self.reached, depth, after - before) {
+            match history.fire(self.reached, depth, after - before, locator.largest[crossing]) {
                 Some(Crowding::Chatter)
                     if world.common.session.options.chatter == Chatter::Slide
                         && history.may_slide() =>
@@ -331,7 +257,6 @@ impl<'a, M: Model> Part<'a, M> {
     #[inline]
     pub fn react(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         self.reactor.plant.react(world, self.reached, &self.reactor.states)?;
-        copy(&mut self.outputs, self.reactor.plant.reaction().outputs);
         self.known = Known::Reaction;
         Ok(())
     }
@@ -363,7 +288,10 @@ impl<'a, M: Model> Part<'a, M> {
     /// Comes after the last reaction at a time.
     #[inline]
     pub fn depart(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
+        self.departed = self.reached;
         if !self.switches.is_empty() {
+            // The crossings of a surface have been counted, but have not fired.
+            self.departed = f64::NAN;
             self.slide = Slide::start(
                 std::mem::take(&mut self.switches),
                 &mut self.reactor,
