@@ -150,7 +150,8 @@ fn count(stats: &str, name: &str) -> u64 {
 /// A wrong recurrence would give the right values too, but only by very short steps.
 #[test]
 fn the_series_of_every_smooth_function_is_right() {
-    let pairs: [(&str, fn(f64) -> f64); 15] = [
+    type Integral = fn(f64) -> f64;
+    let pairs: [(&str, Integral); 15] = [
         ("cos u", f64::sin),
         ("sin u", |u| -u.cos()),
         ("tan u", |u| -u.cos().ln()),
@@ -199,6 +200,34 @@ fn auto_turns_to_the_implicit_method_and_back() {
     let [mild, stiff, mild_again] = [49, 99, 1000].map(work);
     assert!(mild.1 < 10 && stiff.1 > mild.1 + 20 && stiff.0 < mild.0 + 700, "{mild:?} {stiff:?}");
     assert!(10 * (mild_again.1 - stiff.1) < mild_again.0 - stiff.0, "{stiff:?} {mild_again:?}");
+}
+
+/// These are no right values, but a record: a change that makes one larger needs its reason.
+#[test]
+fn small_versions_of_the_benchmarks_take_their_usual_work() {
+    let counters = [
+        "steps",
+        "rejected steps",
+        "derivative evaluations",
+        "factorisations",
+        "crossing evaluations",
+    ];
+    for (name, end, usual) in [
+        ("oscillator", 100.0, [564, 0, 1921, 0, 0]),
+        ("ball", 100.0, [134, 0, 531, 0, 1258]),
+        ("sampled", 1.0, [1007, 0, 421, 0, 0]),
+        ("stiff", 3000.0, [570, 61, 8693, 279, 0]),
+        ("rod", 0.5, [638, 58, 6452, 227, 2688]),
+        ("crowd", 1.0, [6995, 0, 98393, 0, 227575]),
+        ("converter", 0.001, [334, 12, 859, 0, 951]),
+    ] {
+        let path = format!("{}/../../tests/bench/models/{name}.zls", env!("CARGO_MANIFEST_DIR"));
+        let (_, stats) = run(
+            &fs::read_to_string(path).unwrap(),
+            &format!("--until {end} --final --rtol 1e-8 --atol 1e-10 --stats"),
+        );
+        assert_eq!(counters.map(|counter| count(&stats, counter)), usual, "{name}");
+    }
 }
 
 #[test]

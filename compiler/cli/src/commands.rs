@@ -75,7 +75,7 @@ pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> O
         match builds
             .last()
             .cloned()
-            .filter(|(_, earlier)| layout(*earlier) == layout(&flow.description))
+            .filter(|(_, earlier)| layout(earlier) == layout(&flow.description))
         {
             Some(same) => builds.push(same),
             None => {

@@ -185,6 +185,7 @@ mod tests {
         let mut nodes = cranelift_entity::PrimaryMap::new();
         let main = nodes.push(node);
         let program = Program {
+            upstream: Vec::new(),
             nodes,
             main,
             prelude: main,

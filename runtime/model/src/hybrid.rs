@@ -81,6 +81,10 @@ impl Hybrid {
         Hybrid { held, driven, outputs: Port::words(&description.outputs), ..Hybrid::default() }
     }
 
+    pub fn reads_inputs(&self) -> bool {
+        self.held.iter().chain(&self.driven).any(|link| link.source == Source::Inputs)
+    }
+
     pub fn copies(&self) -> usize {
         self.iterations.iter().map(|&count| count as usize).product()
     }

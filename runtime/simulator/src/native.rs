@@ -102,7 +102,7 @@ impl Stop {
 }
 
 impl Model for Native {
-    #[inline]
+    #[inline(always)]
     fn call(
         &mut self,
         host: &mut Host,

@@ -197,6 +197,17 @@ impl Translator<'_, '_> {
 
     pub fn operand(&mut self, operand: Operand) -> Value {
         match operand {
+            // Cranelift would make a scalar anew at each use, through an integer register.
+            Atom::Constant(constant) if constant.scalar == Scalar::Float && constant.bits != 0 => {
+                let pooled = self
+                    .builder
+                    .func
+                    .dfg
+                    .constants
+                    .insert(u128::from(constant.bits).to_le_bytes()[..].into());
+                let vector = self.builder.ins().vconst(types::F64X2, pooled);
+                self.builder.ins().extractlane(vector, 0)
+            }
             Atom::Constant(constant) if constant.scalar == Scalar::Float => {
                 self.builder.ins().f64const(f64::from_bits(constant.bits))
             }

@@ -3,9 +3,7 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::{
-    AbiParam, InstBuilder, InstructionData, MemFlagsData, Signature, Type, Value, types,
-};
+use cranelift_codegen::ir::{AbiParam, InstBuilder, MemFlagsData, Signature, Type, Value, types};
 use cranelift_entity::EntityRef;
 use cranelift_frontend::FunctionBuilder;
 use cranelift_module::Linkage;
@@ -36,10 +34,7 @@ impl Translator<'_, '_> {
         let ins = self.builder.ins();
         Ok(match (operator, &values[..]) {
             (Copy, &[a]) => a,
-            (Select, &[condition, a, b]) => {
-                let condition = self.strict(condition, operands, [a, b]).unwrap_or(condition);
-                self.builder.ins().select(condition, a, b)
-            }
+            (Select, &[condition, a, b]) => ins.select(condition, a, b),
             (Not, &[a]) => ins.icmp_imm_u(IntCC::Equal, a, 0),
             (And, &[a, b]) => ins.band(a, b),
             (Or, &[a, b]) => ins.bor(a, b),
@@ -93,37 +88,6 @@ impl Translator<'_, '_> {
             }
             _ => return Err(format!("{operator:?} cannot take {} operands", values.len()).into()),
         })
-    }
-
-    /// Choosing between two floats by `<` is one instruction. `<=` gives the same bits unless both may be zeros.
-    fn strict(
-        &mut self,
-        condition: Value,
-        operands: &[Operand],
-        [a, b]: [Value; 2],
-    ) -> Option<Value> {
-        let is_not_zero =
-            |operand: &Operand| operand.constant().is_some_and(|constant| constant.bits << 1 != 0);
-        let graph = &self.builder.func.dfg;
-        let InstructionData::FloatCompare { cond: FloatCC::LessThanOrEqual, args: sides, .. } =
-            graph.insts[graph.value_def(condition).inst()?]
-        else {
-            return None;
-        };
-        let constant = |value| {
-            graph
-                .value_def(value)
-                .inst()
-                .map(|inst| graph.insts[inst])
-                .filter(|data| matches!(data, InstructionData::UnaryIeee64 { .. }))
-        };
-        let same = |x, y| x == y || constant(x).is_some_and(|data| Some(data) == constant(y));
-        let [low, high] =
-            [[a, b], [b, a]].into_iter().find(|&[x, y]| same(sides[0], x) && same(sides[1], y))?;
-        operands[1..]
-            .iter()
-            .any(is_not_zero)
-            .then(|| self.builder.ins().fcmp(FloatCC::LessThan, low, high))
     }
 
     /// The type of a scalar at the model's widths.

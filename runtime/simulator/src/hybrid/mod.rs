@@ -22,11 +22,11 @@ mod world;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hemiola_model::{Function, TIME_SLACK};
+use hemiola_model::{Function, Hybrid, TIME_SLACK};
 
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Timeline};
-use crate::{Halt, Method, Model, Outcome, Session, smaller};
+use crate::{Chatter, Halt, Method, Model, Outcome, Session, smaller};
 use output::{Output, Row};
 use part::Part;
 use world::{Common, World};
@@ -49,10 +49,9 @@ type Act<'f, 's, 'a, M> = dyn Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) ->
 
 struct Run<'s, 'a, M> {
     common: Common<'s, 'a>,
-    /// Each after those that it reads. The main one is last.
+    /// Each after those that it reads. The main one is last. Unless it is alone it only reads the
+    /// others, so that it need not run but for rows.
     parts: Vec<Part<'a, M>>,
-    /// Whether the main part only reads the others, so that it need not run but for rows.
-    is_main_passive: bool,
     /// The parts by the time that they have reached. A time is not negative, so its bits are in order.
     queue: BinaryHeap<Reverse<(u64, usize)>>,
     /// The parts that have reached the present time, and those of them that react, in order.
@@ -89,7 +88,10 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             Some(*end)
         });
         let output = Output::new(session, models.iter().any(M::may_fail));
-        let timeline = Timeline::new(inputs, &mut session.host)?;
+        let mut timeline = Timeline::new(inputs, &mut session.host)?;
+        if !description.parts().any(Hybrid::reads_inputs) {
+            timeline.ignore();
+        }
         let common = Common {
             session,
             timeline,
@@ -105,7 +107,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         }
         Ok(Run {
             common,
-            is_main_passive: !description.upstream.is_empty(),
+
             queue: BinaryHeap::with_capacity(parts.len()),
             due: Vec::with_capacity(parts.len()),
             reacting: Vec::with_capacity(parts.len()),
@@ -135,10 +137,8 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         &mut self,
         act: impl Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) -> Outcome<bool>,
     ) -> Outcome<bool> {
-        if !self.is_main_passive {
-            return self.reacting.first().map_or(Ok(false), |_| {
-                act(&mut self.parts[0], &mut World { common: &mut self.common, upstream: &mut [] })
-            });
+        if let [only] = &mut self.parts[..] {
+            return act(only, &mut World { common: &mut self.common, upstream: &mut [] });
         }
         self.each_of_many(&act)
     }
@@ -158,7 +158,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             self.with(at, |part, world| part.reactor.plant.reset(world))?;
         }
         self.reacting.extend(0..self.parts.len());
-        self.due.extend(0..self.parts.len() - usize::from(self.is_main_passive));
+        self.due.extend(0..self.solvers());
         self.react()?;
         loop {
             let next = self.flow()?;
@@ -182,28 +182,24 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     /// Steps the parts that are due, and gives the next time at which anything is.
     #[inline]
     fn flow(&mut self) -> Outcome<f64> {
-        let (end, is_alone, horizon) =
-            (self.end, !self.is_main_passive, self.common.timeline.horizon());
+        let (end, horizon) = (self.end, self.common.timeline.horizon());
         // More rows of the inputs are due at this time, and nobody flows past them.
         let waits = horizon <= self.now * (1.0 + TIME_SLACK);
         for position in 0..self.due.len() {
-            let at = self.due[position];
-            match self.parts[at].reached {
-                _ if waits && self.parts[at].follows_inputs => {}
-                time if time >= end && self.reacting.binary_search(&at).is_ok() => {
-                    self.parts[at].reached = f64::INFINITY
-                }
-                _ => self.with(at, |part, world| part.flow(world, end))?,
-            }
+            let (at, is_alone) = (self.due[position], self.parts.len() == 1);
+            let reached = self.with(at, |part, world| match waits && part.follows_inputs {
+                true => Ok(part.reached),
+                false => part.flow(world, end).map(|()| part.reached),
+            })?;
             if is_alone {
-                return Ok(smaller(self.parts[at].reached, horizon));
+                return Ok(smaller(reached, horizon));
             }
-            self.queue.push(Reverse((self.parts[at].reached.to_bits(), at)));
+            self.queue.push(Reverse((reached.to_bits(), at)));
         }
         Ok(self
             .queue
             .peek()
-            .map_or(horizon, |Reverse((time, _))| f64::from_bits(*time).min(horizon)))
+            .map_or(horizon, |Reverse((time, _))| smaller(f64::from_bits(*time), horizon)))
     }
 
     /// Finds the parts that are due now, and those that react. Says whether there is any reaction.
@@ -212,16 +208,15 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         let (limit, common) = (self.now * (1.0 + TIME_SLACK), &mut self.common);
         let inputs_jump = common.timeline.horizon() <= limit
             && common.timeline.advance(limit, &mut common.session.host)?;
+        if let [only] = &self.parts[..] {
+            return Ok(inputs_jump || only.has_event(common));
+        }
         self.due.clear();
         self.reacting.clear();
-        if self.is_main_passive {
-            while self.queue.peek().is_some_and(|Reverse((time, _))| *time <= limit.to_bits()) {
-                self.due.extend(self.queue.pop().map(|Reverse((_, at))| at));
-            }
-            self.due.sort_unstable();
-        } else if self.parts[0].reached <= limit {
-            self.due.push(0);
+        while self.queue.peek().is_some_and(|Reverse((time, _))| *time <= limit.to_bits()) {
+            self.due.extend(self.queue.pop().map(|Reverse((_, at))| at));
         }
+        self.due.sort_unstable();
         for &at in &self.due {
             let part = &self.parts[at];
             if part.has_event(common)
@@ -231,7 +226,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             }
         }
         let reacts = inputs_jump || !self.reacting.is_empty();
-        if self.is_main_passive && (inputs_jump || (reacts && self.output.shows(self.now))) {
+        if inputs_jump || (reacts && self.output.shows(self.now)) {
             self.join_main();
         }
         Ok(reacts)
@@ -270,7 +265,10 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             self.housekeep()?;
             if !again && !self.each(|part, world| part.settle(world))? {
                 self.common.is_instant = false;
-                return self.each(|part, world| part.depart(world).map(|()| false)).map(drop);
+                if self.common.session.options.chatter == Chatter::Slide {
+                    self.each_of_many(&|part, world| part.depart(world).map(|()| false))?;
+                }
+                return Ok(());
             }
         }
         Err(self.endless_cascade(most))
@@ -316,12 +314,16 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         session.pace.attend(self.now, &session.host)
     }
 
+    fn solvers(&self) -> usize {
+        (self.parts.len() - 1).max(1)
+    }
+
     fn count(&mut self) {
         let total =
             |count: fn(&Work) -> u64| self.parts.iter().map(|part| count(&part.solver.work)).sum();
         let calls = |function: Function| self.common.calls[function as usize];
         let counts = [
-            ("solvers", (self.parts.len() - usize::from(self.is_main_passive)) as u64),
+            ("solvers", self.solvers() as u64),
             ("steps", total(|work| work.steps)),
             ("implicit steps", total(|work| work.implicit_steps)),
             ("taylor steps", total(|work| work.taylor_steps)),

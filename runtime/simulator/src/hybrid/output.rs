@@ -17,6 +17,7 @@ pub enum Row {
 
 pub struct Output {
     sampling: Sampling,
+    next: f64,
     /// With `--final`, reading every part at each event would cost more than the event. Only those
     /// from this time on are shown.
     first_shown: f64,
@@ -41,6 +42,7 @@ impl Output {
         let row = vec![0; hemiola_model::Port::words(&description.outputs)];
         let keeps_outputs = sampling.is_grid() && may_fail;
         Output {
+            next: sampling.next(),
             sampling,
             first_shown,
             logs,
@@ -132,8 +134,13 @@ impl<M: Model> Run<'_, '_, M> {
 
     #[inline]
     fn rows_before(&mut self, limit: f64) -> Outcome<()> {
-        while self.output.sampling.next() < limit {
-            let time = self.output.sampling.next();
+        if self.output.next < limit { self.write_rows(limit) } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn write_rows(&mut self, limit: f64) -> Outcome<()> {
+        while self.output.next < limit {
+            let time = self.output.next;
             // On a grid, the rows of the reactions stand for a row at the same time.
             if !self.output.sampling.is_grid() || time > self.output.last * (1.0 + TIME_SLACK) {
                 let session = &mut *self.common.session;
@@ -141,7 +148,7 @@ impl<M: Model> Run<'_, '_, M> {
                 self.write(time)?;
                 self.housekeep()?;
             }
-            self.output.sampling.advance();
+            self.output.next = self.output.sampling.advance();
         }
         Ok(())
     }

@@ -159,11 +159,13 @@ impl<'a, M: Model> Plant<'a, M> {
         time: f64,
         states: &[f64],
     ) -> Outcome<&[f64]> {
-        self.drive(world, time, states)?;
-        let (input, arrived) = (
-            &self.flow[..self.fired - self.states],
-            &mut self.after[self.again + 1..self.arguments],
-        );
+        let input = match self.driven == self.fired {
+            true => cast_slice(states),
+            false => {
+                self.drive(world, time, states).map(|()| &self.flow[..self.fired - self.states])?
+            }
+        };
+        let arrived = &mut self.after[self.again + 1..self.arguments];
         self.model.call(&mut world.common.session.host, Function::Arrive, input, arrived)?;
         Ok(cast_slice(arrived))
     }

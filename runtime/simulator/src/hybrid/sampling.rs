@@ -58,7 +58,8 @@ impl Sampling {
         }
     }
 
-    pub fn advance(&mut self) {
+    /// Gives the next time.
+    pub fn advance(&mut self) -> f64 {
         let reached = self.next();
         match self {
             Sampling::Grid { index, end, .. } => {
@@ -66,5 +67,6 @@ impl Sampling {
             }
             Sampling::Times(times) => _ = times.pop(),
         }
+        self.next()
     }
 }

@@ -64,6 +64,11 @@ impl Timeline {
         Ok(timeline)
     }
 
+    /// For a model that reads none of them.
+    pub fn ignore(&mut self) {
+        self.end = f64::INFINITY;
+    }
+
     /// The next time at which some input may bend or jump.
     #[inline]
     pub fn horizon(&self) -> f64 {

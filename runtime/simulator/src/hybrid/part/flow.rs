@@ -23,6 +23,10 @@ impl<'a, M: Model> Part<'a, M> {
     #[inline]
     pub fn flow(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) -> Outcome<()> {
         let (time, mut horizon) = (self.reached, self.reactor.next_tick);
+        if self.is_at_event && time >= end {
+            self.reached = f64::INFINITY;
+            return Ok(());
+        }
         if self.follows_inputs {
             horizon = smaller(horizon, world.common.timeline.horizon());
         }
@@ -34,7 +38,7 @@ impl<'a, M: Model> Part<'a, M> {
         if horizon <= time {
             horizon = time.next_up();
         }
-        self.known = Known::Nothing;
+        (self.known, self.is_at_event) = (Known::Nothing, false);
         if let Some(slide) = self.slide.as_mut().filter(|_| self.solver.segment.length() > 0.0) {
             let Reactor { plant, states, .. } = &mut self.reactor;
             copy(states, self.solver.segment.after());
@@ -81,9 +85,10 @@ impl<'a, M: Model> Part<'a, M> {
             retreats += 1;
         };
         self.reached = root.map_or(self.solver.segment.end, |root| root.time);
-        self.event = root
-            .map(Event::Root)
-            .or((self.reached >= self.reactor.next_tick).then_some(Event::Tick));
+        self.event = match root {
+            Some(root) => Some(Event::Root(root)),
+            None => (self.reached >= self.reactor.next_tick).then_some(Event::Tick),
+        };
         if let Some(crossing) = self.rebound.take() {
             self.check_rebound(world, crossing, time)?;
         }

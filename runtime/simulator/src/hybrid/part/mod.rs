@@ -26,6 +26,8 @@ pub struct Part<'a, M> {
     pub follows_inputs: bool,
     outputs: Vec<Word>,
     known: Known,
+    /// Whether the reactor has its states, and not the solver.
+    is_at_event: bool,
     histories: Vec<History>,
     /// A crossing that the last reactions have left at zero, with new states.
     rebound: Option<usize>,
@@ -77,11 +79,12 @@ impl<'a, M: Model> Part<'a, M> {
             solver: Solver::new(hybrid.states.count(), hybrid.series, settings),
             reached: 0.0,
             event: None,
-            follows_inputs: links().any(|link| link.source == Source::Inputs)
+            follows_inputs: hybrid.reads_inputs()
                 || sources.iter().any(|&at| upstream[at].follows_inputs),
             sources,
             outputs: vec![0; hybrid.outputs],
             known: Known::Nothing,
+            is_at_event: true,
             histories: vec![History::default(); crossings],
             rebound: None,
             contact: (options.crossings == Crossings::Contact && crossings > 0)
@@ -139,7 +142,9 @@ impl<'a, M: Model> Part<'a, M> {
         time: f64,
         has_left_limits: bool,
     ) -> Outcome<()> {
-        self.move_to(world, time)?;
+        if !self.is_at_event {
+            self.move_to(world, time)?;
+        }
         let Reactor { plant, states, .. } = &mut self.reactor;
         if has_left_limits {
             plant.remember(world, time, states)?;
@@ -166,8 +171,7 @@ impl<'a, M: Model> Part<'a, M> {
             world,
             if let Some(Event::Root(root)) = self.event { root.past } else { self.reached },
         )?;
-        self.solver.restart(self.reached, &self.reactor.states);
-        self.known = Known::Nothing;
+        (self.known, self.is_at_event) = (Known::Nothing, true);
         Ok(())
     }
 
@@ -181,7 +185,9 @@ impl<'a, M: Model> Part<'a, M> {
         let Reactor { plant, states, .. } = &mut self.reactor;
         let arrived = plant.remember(world, time, states)?;
         copy(states, arrived);
-        self.solver.restart(time, states);
+        if self.rebound.is_some() {
+            self.solver.restart(time, states);
+        }
         Ok(())
     }
 
@@ -278,17 +284,15 @@ impl<'a, M: Model> Part<'a, M> {
         let has_jumped =
             self.rebound.is_some() && self.solver.segment.after() != self.reactor.states;
         self.solver.restart(self.reached, &self.reactor.states);
-        self.known = Known::Nothing;
+        (self.known, self.departed) = (Known::Nothing, self.reached);
         let again = self.reactor.settle(world, self.reached)?;
         self.rebound
             .take_if(|crossing| !has_jumped || self.reactor.locator.current[*crossing] < 0.0);
         Ok(again)
     }
 
-    /// Comes after the last reaction at a time.
-    #[inline]
+    /// Comes after the last reaction at a time, if the run may slide.
     pub fn depart(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
-        self.departed = self.reached;
         if !self.switches.is_empty() {
             // The crossings of a surface have been counted, but have not fired.
             self.departed = f64::NAN;

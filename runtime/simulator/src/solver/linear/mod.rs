@@ -82,7 +82,7 @@ impl Mul for Triple {
 
 pub enum Factors {
     Dense(Dense),
-    Sparse(Sparse),
+    Sparse(Box<Sparse>),
 }
 
 impl Factors {
@@ -90,7 +90,7 @@ impl Factors {
         if size <= LARGEST_DENSE {
             Factors::Dense(Dense::new(size))
         } else {
-            Factors::Sparse(Sparse::new(size))
+            Factors::Sparse(Box::new(Sparse::new(size)))
         }
     }
 
