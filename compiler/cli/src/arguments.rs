@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use hemiola_embedded::Fmi;
 use hemiola_pipeline::{Fixed, Search, Top};
-use hemiola_simulator::RunOptions;
+use hemiola_simulator::{ExploreOptions, RunOptions};
 
 /// A compiler for hybrid systems: controllers and their plants, in Zélus.
 #[derive(Parser)]
@@ -23,6 +23,8 @@ pub enum Command {
     Run(Box<Run>),
     /// Writes a stand-alone executable that takes the options of `run`
     Build(Build),
+    /// Steps through, or searches, the zones of a model with timers
+    Explore(Explore),
     /// Writes embedded code or an FMU, or prints an intermediate form
     #[command(subcommand)]
     Emit(Emit),
@@ -87,6 +89,16 @@ pub struct Run {
     pub engine: Engine,
     #[command(flatten)]
     pub options: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Explore {
+    #[command(flatten)]
+    pub top: Top,
+    #[command(flatten)]
+    pub link: Link,
+    #[command(flatten)]
+    pub options: ExploreOptions,
 }
 
 #[derive(Args)]

@@ -1,18 +1,19 @@
-//! `hemiola run` and `hemiola build`.
+//! `hemiola run`, `explore` and `build`.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use hemiola_codegen::native;
+use hemiola_model::Description;
 use hemiola_pipeline::{
-    Compiled, Failure, Outcome, Purpose, Reporter, Simulation, accept, compile, compile_all,
+    Compiled, Failure, Outcome, Purpose, Reporter, Simulation, Top, accept, compile, compile_all,
     request, usage,
 };
 use hemiola_simulator::{Method, Native, Partition, check_distinct};
 use zelus_reference::Interpreter;
 use zelus_typing::interface::Wishes;
 
-use crate::arguments::{Build, Engine, Run};
+use crate::arguments::{Build, Engine, Explore, Link, Run};
 use crate::link;
 
 fn internal(error: native::Error) -> Failure {
@@ -47,6 +48,30 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
     };
     let Compiled { flow, machine } =
         compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
+    let (models, _library) = load(machine, &flow.description, &link, &top)?;
+    Ok(hemiola_simulator::run(models, &flow.description, &options)?)
+}
+
+pub fn explore(
+    Explore { top, link, mut options }: Explore,
+    reporter: &mut Reporter,
+) -> Outcome<()> {
+    let written = [&options.output, &options.plot].into_iter().flatten();
+    check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
+    let Compiled { flow, machine } =
+        compile(&top, &mut options.set, Purpose::Speed(Simulation::USUAL), reporter)?;
+    hemiola_flow::check_symbolic(&flow)?;
+    let (mut models, _library) = load(machine, &flow.description, &link, &top)?;
+    Ok(hemiola_simulator::explore(models.swap_remove(0), &flow.description, &options)?)
+}
+
+/// The model of each part, which compiles its functions as they are called. They call into the library.
+fn load(
+    machine: hemiola_machine::Program,
+    description: &Description,
+    link: &Link,
+    top: &Top,
+) -> Outcome<(Vec<Native>, link::Library)> {
     let library = link::Library::load(&link.files, &machine)?;
     let jit = native::Jit::new(machine, &library.addresses, top.verify).map_err(internal)?;
     let (codes, jit) = (jit.codes(), RefCell::new(jit));
@@ -55,8 +80,8 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
     };
     #[expect(unsafe_code, reason = "compiled code is about to run")]
     // SAFETY: the code is compiled from the program that the description was made for.
-    let models = unsafe { Native::all(&codes, Some(Rc::new(compiler)), &flow.description) };
-    Ok(hemiola_simulator::run(models, &flow.description, &options)?)
+    let models = unsafe { Native::all(&codes, Some(Rc::new(compiler)), description) };
+    Ok((models, library))
 }
 
 pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> Outcome<()> {
@@ -65,11 +90,12 @@ pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> O
     )?;
     let compiled = compile_all(&model, reporter)?;
     // Ways to cut it up that give as many parts give the same ones, and share their code.
-    let (mut programs, mut builds) = (Vec::new(), Vec::<(std::ops::Range<usize>, _)>::new());
+    let (mut programs, mut builds) =
+        (Vec::new(), Vec::<(std::ops::Range<usize>, &Description)>::new());
     for Compiled { flow, machine } in &compiled {
         let (count, end) =
             (machine.parts().count(), builds.last().map_or(0, |(parts, _)| parts.end));
-        let layout = |description: &hemiola_model::Description| {
+        let layout = |description: &Description| {
             description.parts().map(|part| part.iterations.clone()).collect::<Vec<_>>()
         };
         match builds

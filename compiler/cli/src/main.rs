@@ -18,6 +18,7 @@ fn main() -> ExitCode {
         Command::Check(check) => check::check(&check),
         Command::Run(run) => commands::run(*run, reporter),
         Command::Build(build) => commands::build(build, reporter),
+        Command::Explore(explore) => commands::explore(explore, reporter),
         Command::Emit(form) => emit::emit(form, reporter),
     });
     outcome.err().unwrap_or(0).into()

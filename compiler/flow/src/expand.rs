@@ -33,7 +33,7 @@ fn live(node: &Node) -> Vec<Var> {
         Definition::First { .. } => node.kind == NodeKind::Hybrid,
         Definition::Input | Definition::Call { .. } | Definition::Result { .. } => true,
         Definition::Up { .. } | Definition::Timer { .. } | Definition::Again => true,
-        _ => false,
+        ref other => other.is_timed(),
     };
     let roots = node
         .equations
@@ -96,8 +96,10 @@ impl Copier<'_> {
                     let callee = &self.nodes[*node];
                     let live =
                         self.live.entry(*node).or_insert_with(|| self::live(callee).into()).clone();
-                    expanded
-                        .insert(variable, self.copy(callee, &live, equation.clock, resets, false)?);
+                    let start = self.node.equations.len();
+                    let ports = self.copy(callee, &live, equation.clock, resets, false)?;
+                    timed::rename(&mut self.node, start, &ports.1, source, variable, callee.name);
+                    expanded.insert(variable, ports);
                 }
                 _ => copies[variable] = Some(self.node.equations.push(equation)),
             }

@@ -201,6 +201,23 @@ pub enum Definition {
     },
     /// Asks for another reaction at this time.
     Again,
+
+    // Timed automata.
+    /// A timer, which a reaction may set. Its value is its number, by which bounds name it.
+    Watch {
+        is_set: Atom,
+        to: Atom,
+    },
+    /// Whether it has been chosen to fire in this reaction.
+    Guard,
+    /// `plus - minus` is at most `limit`, or below it: for a guard on the same clock, or else always.
+    Bound {
+        plus: Atom,
+        minus: Atom,
+        limit: Atom,
+        is_strict: bool,
+        guard: Option<Var>,
+    },
 }
 
 impl Equation {
@@ -211,6 +228,10 @@ impl Equation {
 }
 
 impl Definition {
+    pub fn is_timed(&self) -> bool {
+        matches!(self, Definition::Watch { .. } | Definition::Guard | Definition::Bound { .. })
+    }
+
     pub fn copy(value: Atom) -> Definition {
         Definition::Apply(Operator::Copy, [value].into_iter().collect())
     }
@@ -226,9 +247,10 @@ impl Definition {
             | Delay { next: atom, .. }
             | Accumulator { first: atom, .. } => visit(atom),
             Last { of, slope, .. } => [of].into_iter().chain(slope).for_each(visit),
-            Up { argument: a, restart: b } | Timer { date: a, due: b } => {
-                [a, b].into_iter().for_each(visit)
-            }
+            Bound { plus, minus, limit, .. } => [plus, minus, limit].into_iter().for_each(visit),
+            Up { argument: a, restart: b }
+            | Timer { date: a, due: b }
+            | Watch { is_set: a, to: b } => [a, b].into_iter().for_each(visit),
             Void
             | Input
             | Index
@@ -237,7 +259,8 @@ impl Definition {
             | Result { .. }
             | Reacting
             | Time
-            | Again => {}
+            | Again
+            | Guard => {}
         }
     }
 
@@ -247,7 +270,8 @@ impl Definition {
         if let Element { array: named, .. }
         | Accumulator { next: named, .. }
         | Carried(named)
-        | Result { call: named, .. } = self
+        | Result { call: named, .. }
+        | Bound { guard: Some(named), .. } = self
         {
             visit(named);
         }

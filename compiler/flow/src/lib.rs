@@ -11,6 +11,7 @@ mod print;
 mod ranges;
 mod simplify;
 mod split;
+mod timed;
 mod verify;
 
 pub use form::*;
@@ -18,4 +19,5 @@ pub use normalise::{Inspect, normalise};
 pub use partition::{Cut, partition};
 pub use simplify::constant_value;
 pub use split::split;
+pub use timed::check_symbolic;
 pub use verify::verify;

@@ -58,7 +58,10 @@ impl Display for Printer<'_> {
             let definition = self.definition(&equation.definition);
             let has_value = !matches!(
                 equation.definition,
-                Definition::Call { .. } | Definition::Timer { .. } | Definition::Again
+                Definition::Call { .. }
+                    | Definition::Timer { .. }
+                    | Definition::Again
+                    | Definition::Bound { .. }
             );
             let scalar = if has_value { format!(": {}", equation.scalar) } else { String::new() };
             writeln!(
@@ -123,6 +126,19 @@ impl Printer<'_> {
             }
             Timer { date, due } => format!("timer at {} due if {}", atom(date), atom(due)),
             Again => "again".to_owned(),
+            Watch { is_set, to } => format!("watch set to {} if {}", atom(to), atom(is_set)),
+            Guard => "guard".to_owned(),
+            Bound { plus, minus, limit, is_strict, guard } => {
+                let owner = guard
+                    .map_or("always".to_owned(), |guard| format!("for {}", self.variable(guard)));
+                format!(
+                    "{owner} watch {} - watch {} {} {}",
+                    atom(plus),
+                    atom(minus),
+                    if *is_strict { "<" } else { "<=" },
+                    atom(limit)
+                )
+            }
         }
     }
 }

@@ -62,7 +62,10 @@ impl Verifier<'_> {
         let read = |atom: &Atom, scalar| self.read(*atom, scalar, clock);
         let continuous =
             matches!(definition, Reacting | Time | Last { .. } | Up { .. } | Timer { .. } | Again);
-        ensure(!continuous || node.kind == NodeKind::Hybrid, "continuous time in a discrete node")?;
+        ensure(
+            !(continuous || definition.is_timed()) || node.kind == NodeKind::Hybrid,
+            "continuous time in a discrete node",
+        )?;
         for &reset in definition.resets() {
             ensure(
                 node.loops(clock).starts_with(&node.loops(reset)),
@@ -82,7 +85,11 @@ impl Verifier<'_> {
             )?;
         }
         match definition {
-            Void | Input | Reacting | Time | Again | First { .. } => Ok(()),
+            Void | Input | Reacting | Time | Again | Guard | First { .. } => Ok(()),
+            Watch { is_set, to } => read(is_set, Scalar::Bool).and(read(to, Scalar::Int)),
+            Bound { plus, minus, limit, .. } => {
+                [plus, minus, limit].into_iter().try_for_each(|atom| read(atom, Scalar::Int))
+            }
             Index => ensure(
                 matches!(node.clocks[clock], Clock::Loop { .. }),
                 "an index is not on a loop",

@@ -136,6 +136,17 @@ fn finish(
             Partition::Clusters => Cut::Clusters,
         };
         hemiola_flow::partition(&mut flow, cut, &mut verifier.of_flow())?;
+    } else if let Some(timed) =
+        flow.nodes[flow.main].equations.values().find(|equation| equation.definition.is_timed())
+    {
+        let error = Diagnostic::new(
+            Class::UNSUPPORTED,
+            "timers and guards say what may happen, which embedded code cannot choose",
+        );
+        return Err(error
+            .at(timed.span)
+            .help("name the controller with --main, or use `period`")
+            .into());
     }
     let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut verifier.of_flow())?;
     verifier.of_machine()("split", &machine);

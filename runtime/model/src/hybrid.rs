@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Function, Port, Shape, Site, Sites};
+use crate::{Description, Function, Port, Shape, Site, Sites, Timing};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hybrid {
@@ -11,6 +11,7 @@ pub struct Hybrid {
     pub states: Sites,
     pub crossings: Sites,
     pub timers: Sites,
+    pub timing: Timing,
     /// The counts of the loops that it was taken out of. Each iteration runs a copy of it.
     pub iterations: Vec<u32>,
     /// The inputs that only a reaction changes, and those that a flow may change too.
@@ -96,12 +97,14 @@ impl Hybrid {
         let (held, driven) = (Link::words(&self.held), Link::words(&self.driven));
         let (flow, [derivatives_tape, crossings_tape]) =
             (states + driven, self.tapes.unwrap_or_default());
+        let (guards, watches) = (self.timing.guards.len(), self.timing.watches.len());
         match function {
             Function::Reset | Function::Leap => (0, 0),
-            Function::Step => {
-                (held + 1 + flow + crossings, self.outputs + 1 + states + 2 * crossings + timers)
-            }
-            Function::Settle => (flow, 1 + timers),
+            Function::Step => (
+                held + 1 + flow + crossings + guards,
+                self.outputs + 1 + states + 2 * crossings + timers + 2 * watches,
+            ),
+            Function::Settle => (flow, 1 + timers + watches + 3 * self.timing.bounds.len()),
             Function::Hold => (held, 0),
             Function::Derivatives | Function::Arrive => (flow, states),
             Function::Crossings => (flow, crossings),

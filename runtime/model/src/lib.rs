@@ -6,6 +6,7 @@ mod hybrid;
 mod native;
 mod service;
 mod shape;
+mod timing;
 mod widths;
 
 use serde::{Deserialize, Serialize};
@@ -14,6 +15,7 @@ pub use hybrid::{Hybrid, Link, Series, Source, Tape};
 pub use native::{Code, Context, Entry, ServiceCall};
 pub use service::{RANDOM_STREAM, Service};
 pub use shape::{Constructor, Cursor, Enumeration, Leaf, Shape, Variant};
+pub use timing::{Bound, Named, Timing};
 pub use widths::{Width, Widths};
 
 /// One scalar: an integer, the bits of a float, 0 or 1, or a handle into the heap.
@@ -94,6 +96,8 @@ pub struct Description {
     pub upstream: Vec<Hybrid>,
     /// Whether the node has [`Function::Leap`].
     pub can_leap: bool,
+    /// Whether code with timers may be left, and later go on without a restart.
+    pub may_resume: bool,
     pub faults: Vec<Fault>,
     /// The string literals. The handle of the first is 1; handle 0 is the empty string.
     pub texts: Vec<Vec<u8>>,

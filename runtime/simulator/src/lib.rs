@@ -8,6 +8,7 @@ mod native;
 mod options;
 mod pace;
 mod solver;
+mod timed;
 mod trace;
 
 use std::time::Instant;
@@ -18,6 +19,7 @@ pub use halt::{Halt, Outcome, Stop, complain};
 pub use host::{Host, format_float};
 pub use native::{Compiler, Native};
 pub use options::{Chatter, Crossings, Method, Partition, RunOptions, Setting};
+pub use timed::{ExploreOptions, explore};
 pub use trace::{Destination, check_distinct, parameter_value};
 
 /// The simulator's whole view of a node, or of one part of a hybrid model.
@@ -57,7 +59,12 @@ pub fn run<M: Model>(
     let mut host = Host::new(description, options.seed);
     let mut inputs = trace::Inputs::open(description, options, &mut host)?;
     let recorder = trace::Recorder::open(description, options, &mut host)?;
-    let pace = pace::Pace::new(options, description.hybrid.is_some(), &host);
+    let (axis, end) = match description.hybrid {
+        Some(_) => ("time", Some(options.end_time())),
+        None => ("step", options.steps.map(|steps| steps as f64)),
+    };
+    let shows_rows = host.console.is_terminal && options.output.is_none() && !options.last_only;
+    let pace = pace::Pace::new(axis, end, options.realtime, shows_rows);
     let mut session = Session { host, description, options, recorder, pace, counts: Vec::new() };
     let outcome = match description.hybrid {
         Some(_) => hybrid::simulate(&mut session, &parts, inputs),

@@ -11,7 +11,7 @@ use signal_hook::consts::{SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::flag;
 
 use crate::halt::INTERRUPTED;
-use crate::{Halt, Host, Outcome, RunOptions};
+use crate::{Halt, Host, Outcome};
 
 /// A shorter run shows no progress.
 const QUIET: Duration = Duration::from_secs(1);
@@ -34,7 +34,12 @@ pub struct Pace {
 
 impl Pace {
     /// The first Ctrl-C ends the run in good order. A second one ends the process.
-    pub fn new(options: &RunOptions, is_hybrid: bool, host: &Host) -> Pace {
+    pub fn new(
+        axis: &'static str,
+        end: Option<f64>,
+        factor: Option<f64>,
+        shows_rows: bool,
+    ) -> Pace {
         let [attention, interrupted] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
         for signal in [SIGINT, SIGTERM] {
             // Without a handler the signal keeps its usual effect, which is no reason to refuse the run.
@@ -50,7 +55,6 @@ impl Pace {
         _ = flag::register(SIGPIPE, Arc::default());
 
         // Rows on the terminal are progress enough.
-        let shows_rows = host.console.is_terminal && options.output.is_none() && !options.last_only;
         let shows_progress = io::stderr().is_terminal() && !shows_rows;
         if shows_progress {
             let attention = Arc::downgrade(&attention);
@@ -65,10 +69,6 @@ impl Pace {
                 }
             });
         }
-        let (axis, end) = match is_hybrid {
-            true => ("time", Some(options.end_time())),
-            false => ("step", options.steps.map(|steps| steps as f64)),
-        };
         Pace {
             attention,
             interrupted,
@@ -77,7 +77,7 @@ impl Pace {
             axis,
             end,
             started: Instant::now(),
-            factor: options.realtime,
+            factor,
         }
     }
 

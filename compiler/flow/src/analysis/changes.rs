@@ -57,7 +57,7 @@ impl Model {
         let mut quiet = reacting.clone();
         for (variable, equation) in &reacting.equations {
             match equation.definition {
-                Definition::Up { .. } | Definition::First { .. } => {
+                Definition::Up { .. } | Definition::First { .. } | Definition::Guard => {
                     set(&mut quiet, variable, false)
                 }
                 Definition::Timer { due: Atom::Variable(due), .. } => set(&mut quiet, due, false),
@@ -223,6 +223,7 @@ impl Reaction<'_> {
             Definition::First { .. } if is_reset => vec![Change::To(true.into())],
             Definition::Delay { initial, .. } if is_reset => vec![Change::To(*initial)],
             Definition::Up { .. }
+            | Definition::Guard
             | Definition::First { .. }
             | Definition::Delay { .. }
             | Definition::Last { .. } => held,

@@ -29,6 +29,8 @@ const MOST_COPIES: u64 = 200_000;
 
 /// Takes a normalised program. The floats among the inputs may change in a flow from here on.
 pub fn partition(program: &mut Program, cut: Cut, inspect: Inspect) -> Result<(), Diagnostic> {
+    // Invariants hold time back for all, so a model with timers is one part.
+    let cut = if timed::number(&mut program.nodes[program.main]) { Cut::Nowhere } else { cut };
     let (node, effects) = (&program.nodes[program.main], program.effects());
     if node.kind != NodeKind::Hybrid {
         return Ok(());

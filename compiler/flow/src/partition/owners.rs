@@ -66,7 +66,7 @@ fn is_unique(node: &Node, equation: &Equation) -> bool {
         | Up { .. }
         | Timer { .. }
         | Again => true,
-        _ => false,
+        other => other.is_timed(),
     }
 }
 

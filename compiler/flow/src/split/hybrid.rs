@@ -10,6 +10,7 @@ use hemiola_source::{Class, Diagnostic, Span};
 
 use super::routine::{Home, Otherwise, Routine};
 use super::state::State;
+use super::timing::Timed;
 use crate::*;
 
 pub struct Phases {
@@ -19,6 +20,7 @@ pub struct Phases {
     states: Vec<Var>,
     crossings: Vec<Var>,
     timers: Vec<Var>,
+    timed: Timed,
     /// For each `First`, the variable that reads its memory in a flow.
     unstarted: Vec<(Var, Var)>,
 }
@@ -48,6 +50,7 @@ impl Phases {
                     };
                     unstarted.push((variable, flowing.equations.push(reader)));
                 }
+                Definition::Guard => {}
                 _ => continue,
             }
             flowing.equations[variable].definition = Definition::copy(Atom::of(false));
@@ -57,13 +60,14 @@ impl Phases {
                 .select(|definition| matches!(definition, Definition::Last { slope: Some(_), .. })),
             crossings: node.select(|definition| matches!(definition, Definition::Up { .. })),
             timers: node.select(|definition| matches!(definition, Definition::Timer { .. })),
+            timed: Timed::of(node),
             unstarted,
             reacting,
             flowing,
         }
     }
 
-    pub fn describe(&self, part: &mut Hybrid, site: impl Fn(Span) -> Site) {
+    pub fn describe(&self, whole: &Node, part: &mut Hybrid, site: impl Fn(Span) -> Site) {
         let node = &self.reacting;
         let sites = |variables: &[Var]| {
             let equations = variables.iter().map(|&variable| &node.equations[variable]);
@@ -73,7 +77,7 @@ impl Phases {
                     .collect(),
             )
         };
-        part.site = site(node.span);
+        (part.site, part.timing) = (site(node.span), self.timed.describe(whole, &site));
         [part.states, part.crossings, part.timers] =
             [&self.states, &self.crossings, &self.timers].map(|variables| sites(variables));
     }
@@ -111,6 +115,7 @@ impl Phases {
         outputs(&mut step, &self.timers, "ticked", no, |definition| {
             if let Definition::Timer { due, .. } = definition { Some(*due) } else { None }
         });
+        self.timed.extend_step(&mut step);
         (step, held)
     }
 
@@ -174,6 +179,8 @@ impl Phases {
                 if let Definition::Timer { date, .. } = definition { Some(*date) } else { None }
             },
         );
+
+        self.timed.extend_settle(&mut settle);
 
         let varying = self.varying(self.states.clone());
         settle.roots =
@@ -285,7 +292,7 @@ fn is_cheap(definition: &Definition) -> bool {
 }
 
 /// An output for each variable, holding one operand of its equation.
-fn outputs(
+pub(super) fn outputs(
     routine: &mut Routine,
     variables: &[Var],
     name: &str,

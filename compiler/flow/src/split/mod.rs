@@ -8,6 +8,7 @@ mod routine;
 mod schedule;
 mod state;
 mod storage;
+mod timing;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use hemiola_machine::{Instance, Machine, MachineId};
@@ -120,13 +121,13 @@ impl Splitter<'_> {
                 simplify::simplify(self.program, node);
                 (self.inspect)("specialise", self.program, node);
             }
-            let Program { description, upstream, .. } = &mut *self.program;
+            let Program { description, upstream, nodes, .. } = &mut *self.program;
             let whole = description.hybrid.is_none().then(|| Hybrid::whole(description, false));
             let part = match upstream.binary_search(&id) {
                 Ok(at) => &mut description.upstream[at],
                 Err(_) => description.hybrid.get_or_insert(whole.unwrap_or_default()),
             };
-            phases.describe(part, |span| self.sources.site(span));
+            phases.describe(&nodes[id], part, |span| self.sources.site(span));
         }
         let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
         let mut state = State::of(node);

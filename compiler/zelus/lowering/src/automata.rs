@@ -109,11 +109,18 @@ impl<'a> Lowerer<'a> {
         {
             restarts[escape.target.state] = self.atom(&control.fresh);
         }
+        let mut is_resumed = vec![false; automaton.states.len()];
+        for (from, state) in automaton.states.iter().enumerate() {
+            state.escapes.iter().for_each(|escape| {
+                is_resumed[escape.target.state] |= !escape.restart && escape.target.state != from
+            });
+        }
         let branches: Vec<Branch> =
             defined.iter().map(|defined| Branch { defined, at_event: false }).collect();
         let outputs = defined.iter().flatten().map(|(key, span)| (*key, *span)).collect();
         self.choose(&selector, &branches, &outputs, &mut |this, at| {
             this.work.steps += control.arguments.len() as u64;
+            this.build.block.may_resume |= is_resumed[at];
             let parameters = automaton.states[at].parameters.iter().copied();
             let bindings: Bindings = parameters
                 .enumerate()

@@ -202,6 +202,7 @@ impl<'a> Lowerer<'a> {
         };
         let branches: Vec<Branch> = (0..selector.cases.len()).map(branch).collect();
         self.choose(selector, &branches, &union(blocks.iter().copied()), &mut |this, at| {
+            this.build.block.may_resume = true;
             match blocks.get(at) {
                 Some(block) => this.with_bound(bindings.get(at).unwrap_or(&Vec::new()), |this| {
                     this.block(block, |_| Ok(Value::unit()))

@@ -32,6 +32,8 @@ pub struct Block {
     /// The clocks that restart the memories written here.
     pub resets: Vec<ClockId>,
     pub continuous: bool,
+    /// Whether it may be left, and later go on without a restart.
+    pub may_resume: bool,
 }
 
 pub struct Demand {
@@ -58,7 +60,7 @@ impl Builder {
     }
 
     pub fn root(kind: NodeKind) -> Block {
-        Block { id: 0, resets: Vec::new(), continuous: kind == NodeKind::Hybrid }
+        Block { id: 0, resets: Vec::new(), continuous: kind == NodeKind::Hybrid, may_resume: false }
     }
 
     fn shared(&mut self, clock: Clock) -> ClockId {

@@ -224,6 +224,7 @@ impl<'a> Lowerer<'a> {
         } else {
             Vec::new()
         };
+        self.description.may_resume |= kind == Kind::Continuous && self.build.block.may_resume;
         let call = self.push(Scalar::Bool, Flow::Call { node: callee.node, arguments, resets });
         let mut position = 0;
         callee.result.map(&mut |leaf| {

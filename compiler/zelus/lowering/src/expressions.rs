@@ -74,6 +74,11 @@ impl<'a> Lowerer<'a> {
             ExprKind::Disc(argument) => self.disc(argument)?,
             ExprKind::Period { phase, period } => self.period(phase.as_ref(), period)?,
             ExprKind::Initial => self.first(),
+            ExprKind::Timer(name, sets) => self.timer(*name, sets)?,
+            ExprKind::Zone(Some(name), bounds) => self.timed_guard(*name, bounds)?,
+            ExprKind::Zone(None, bounds) => {
+                return self.bounds(bounds, None).map(|()| Value::unit());
+            }
             ExprKind::Rejected => unreachable!("the program has passed its checks"),
         };
         Ok(self.value(event))

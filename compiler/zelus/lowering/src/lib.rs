@@ -17,6 +17,7 @@ mod external;
 mod patterns;
 mod primitives;
 mod statics;
+mod timers;
 mod top;
 mod value;
 mod variables;

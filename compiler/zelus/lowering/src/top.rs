@@ -74,11 +74,27 @@ impl<'a> Lowerer<'a> {
             false => self.expression(&definition.body)?,
         };
         parameters.into_iter().for_each(|variable| self.finish(variable));
+        let types = &self.program.types;
+        if let Some(span) = definition
+            .parameters
+            .iter()
+            .map(|pattern| (pattern.ty, pattern.span))
+            .chain([(definition.body.ty, definition.body.span)])
+            .find_map(|(ty, span)| types.holds_timer(ty).then_some(span))
+        {
+            return Err(unsupported(
+                "the top definition cannot take or give a timer",
+                span,
+                "`explore` shows the bounds of every timer",
+            )
+            .into());
+        }
         self.description.outputs = results(definition, &self.shape(definition.body.ty)?);
         self.description.results = self.description.outputs.len();
         self.output(&result);
         let mut finished = self.frame.finished.take().unwrap_or_default();
-        for variable in other_variables(definition, &self.description.outputs) {
+        for variable in other_variables(&self.program.types, definition, &self.description.outputs)
+        {
             finished
                 .remove(&variable)
                 .into_iter()

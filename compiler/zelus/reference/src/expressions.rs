@@ -134,6 +134,11 @@ impl<'a> Instant<'a> {
             | ExprKind::Update { .. }
             | ExprKind::Slice(..)
             | ExprKind::Concatenate(..) => self.array_form(place, expression),
+            ExprKind::Timer(..) | ExprKind::Zone(..) => {
+                self.halt
+                    .get_or_insert(Stop::new("unsupported", "timers need --engine native").into());
+                Value::Nil
+            }
             ExprKind::Rejected => unreachable!("the program has passed its checks"),
         }
     }

@@ -164,11 +164,12 @@ impl<'a> Instant<'a> {
         self.expression(&place, &definition.body);
         self.perform(place.agenda);
         if let Some(Halt::Stop(stop)) = self.halt.as_deref()
-            && stop.class == "limit"
+            && ["limit", "unsupported"].contains(&stop.class)
         {
-            return Err(
-                Box::new(Diagnostic::new(Class::LIMIT, &stop.message).at(global.span)).into()
-            );
+            return Err(Box::new(
+                Diagnostic::new(Class::Error(stop.class), &stop.message).at(global.span),
+            )
+            .into());
         }
 
         description.outputs =
@@ -176,7 +177,7 @@ impl<'a> Instant<'a> {
         description.results = description.outputs.len();
         let places: FxHashMap<Var, Place> =
             mem::take(&mut self.shown).into_iter().map(|(id, place, _)| (id, place)).collect();
-        top.shown = other_variables(definition, &description.outputs)
+        top.shown = other_variables(&self.program.types, definition, &description.outputs)
             .into_iter()
             .filter(|id| request.wishes.all_variables && places.contains_key(id))
             .collect();

@@ -177,6 +177,10 @@ pub enum ExprKind {
         phase: Option<Expr>,
         period: Expr,
     },
+    /// The timer of this name, which a signal sets.
+    Timer(Name, Expr),
+    /// What stands in braces: the event on which this signal may be emitted, or else an invariant.
+    Zone(Option<Name>, Expr),
     Element(Expr, Expr),
     Update {
         array: Expr,

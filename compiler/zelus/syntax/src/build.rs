@@ -150,6 +150,33 @@ pub fn present_expression(
     ExprKind::Structure([present].into_iter().chain(init).collect())
 }
 
+/// `t = …`, where what sets the timer is a `present` whose first handler is its start.
+pub fn timer(name: Name, start: Expr, resets: Vec<(Guard, Expr)>) -> EquationKind {
+    let initial = Guard::new(GuardKind::Expr(Expr::new(ExprKind::Initial, name.span)), name.span);
+    let handlers = [(initial, start)].into_iter().chain(resets).collect();
+    let sets = Expr::new(present_expression(handlers, Otherwise::Absent, name.span), name.span);
+    EquationKind::Define(
+        Pattern::new(PatternKind::Variable(name), name.span),
+        Expr::new(ExprKind::Timer(name, sets), name.span),
+    )
+}
+
+pub fn guarded_emit(name: Name, value: Option<Expr>, (bounds, span): (Expr, Span)) -> EquationKind {
+    let guard =
+        Guard::new(GuardKind::Expr(Expr::new(ExprKind::Zone(Some(name), bounds), span)), span);
+    EquationKind::Present(
+        vec![(guard, block_of(Equation::new(EquationKind::Emit(name, value), name.span)))],
+        None,
+    )
+}
+
+pub fn invariant((bounds, span): (Expr, Span)) -> EquationKind {
+    EquationKind::Define(
+        Pattern::new(PatternKind::Any, span),
+        Expr::new(ExprKind::Zone(None, bounds), span),
+    )
+}
+
 pub fn structure(start: u32, kind: EquationKind, end: u32) -> ExprKind {
     ExprKind::Structure(vec![Equation::new(kind, Span::new(start, end))])
 }

@@ -34,7 +34,12 @@ pub fn explain(error: ParseError<u32, Token, Diagnostic>, file: &File) -> Diagno
     if let Some(open) = open_bracket(&earlier).filter(|_| expected.contains(&")")) {
         error = error.label(open, "this bracket is still open");
     }
-    error.maybe_help(slip(token.as_ref(), text, &earlier, &expected))
+    let is_zone = matches!(earlier.iter().rfind(|token| !matches!(token.1, Token::LeftBrace)), Some((_, Token::Lower(word), _)) if *word == "when")
+        || (text == "when" && expected.contains(&"when"));
+    let zone = is_zone.then(|| {
+        "a guard compares timers in braces, as in `emit c when { t >= 2 && t <= 3 }`".to_owned()
+    });
+    error.maybe_help(zone.or_else(|| slip(token.as_ref(), text, &earlier, &expected)))
 }
 
 fn wanted(expected: &[&str]) -> String {

@@ -2,6 +2,7 @@ use hemiola_source::{Class, Diagnostic, Span, Symbol};
 use logos::{Lexer, Logos, Skip};
 
 use crate::ast::Kind;
+use crate::keywords;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum Fault {
@@ -77,6 +78,9 @@ pub enum Token {
     #[token("up")] Up,              #[token("val")] Val,            #[token("where")] Where,
     #[token("with")] With,
     #[token("exception")] #[token("external")] Reserved,
+
+    // Names, unless what is around them makes them keywords.
+    Timer, When, Always,
 }
 
 /// The tokens of a file that starts at offset `start`, as the parser takes them.
@@ -84,7 +88,7 @@ pub fn tokens(
     text: &str,
     start: u32,
 ) -> impl Iterator<Item = Result<(u32, Token, u32), Diagnostic>> {
-    Token::lexer(text).spanned().map(move |(token, range)| {
+    let lexed = Token::lexer(text).spanned().map(|(token, range)| {
         let span = Span::new(start + range.start as u32, start + range.end as u32);
         match token {
             Ok(Token::Upper(word)) if word.ends_with('_') || word.contains("__") => {
@@ -93,7 +97,22 @@ pub fn tokens(
             Ok(token) => Ok((span.start, token, span.end)),
             Err(fault) => Err(explain(fault, &text[range], span)),
         }
-    })
+    });
+    let mut fault = None;
+    let mut tokens: Vec<_> =
+        lexed.map_while(|token| token.map_err(|error| fault = Some(error)).ok()).collect();
+    for at in 0..tokens.len() {
+        let (before, after) = (
+            tokens[..at].last().map(|token| &token.1),
+            tokens[at + 1..].iter().map(|token| &token.1),
+        );
+        if let Token::Lower(name) = tokens[at].1
+            && let Some(keyword) = keywords::contextual(before, &name, after)
+        {
+            tokens[at].1 = keyword;
+        }
+    }
+    tokens.into_iter().map(Ok).chain(fault.map(Err))
 }
 
 fn explain(fault: Fault, text: &str, span: Span) -> Diagnostic {

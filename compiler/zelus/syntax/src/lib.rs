@@ -3,6 +3,7 @@
 pub mod ast;
 mod build;
 mod errors;
+mod keywords;
 mod lexer;
 mod operators;
 lalrpop_util::lalrpop_mod!(grammar);

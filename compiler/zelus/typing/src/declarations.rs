@@ -127,6 +127,7 @@ impl Checker<'_> {
         let body = self.infer(&written.body, written.kind);
         self.check_indexed();
         self.check_variables();
+        self.check_generics();
         let mut ty = TypeId::ERROR;
         if self.types_fit(mark, written.name) {
             ty = self.signature(&parameters, written.kind, body.ty);

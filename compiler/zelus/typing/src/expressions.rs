@@ -113,6 +113,8 @@ impl Checker<'_> {
             Written::Disc(argument) => {
                 (ExprKind::Disc(self.infer(argument, context)), TypeId::ZERO)
             }
+            Written::Timer(name, sets) => self.timer(*name, sets),
+            Written::Zone(guard, bounds) => self.zone(*guard, bounds),
             Written::Initial => (ExprKind::Initial, TypeId::ZERO),
             Written::Period { phase, period } => {
                 let phase =
@@ -178,6 +180,9 @@ impl Checker<'_> {
         self.local.has_effect |= global.has_effect;
         let arguments = self.program.types.unknowns(global.generics.len());
         let ty = self.program.types.instantiate(global.ty, &global.generics, &arguments);
+        self.local
+            .instances
+            .extend((!arguments.is_empty()).then(|| (path.span(), arguments.clone())));
         Some((ExprKind::Global(id, arguments), ty))
     }
 
@@ -398,6 +403,9 @@ fn restriction(written: &Written) -> Option<(&'static str, &'static [Kind])> {
         Written::Arrow(..) => ("`->`", DISCRETE),
         Written::Pre(_) => ("`pre`", DISCRETE),
         Written::Up(_) => ("`up`", CONTINUOUS),
+        Written::Timer(..) => ("`timer`", CONTINUOUS),
+        Written::Zone(Some(_), _) => ("a guard", CONTINUOUS),
+        Written::Zone(None, _) => ("an invariant", CONTINUOUS),
         Written::Disc(_) => ("`disc`", CONTINUOUS),
         Written::Period { .. } => ("`period`", CONTINUOUS),
         Written::Initial => ("the event `init`", CONTINUOUS),

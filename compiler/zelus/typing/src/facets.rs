@@ -101,8 +101,9 @@ impl Checker<'_> {
         }
         for id in self.local.variables.keys().collect::<Vec<_>>() {
             let variable = &mut self.local.variables[id];
+            let is = |name| self.program.types.is(variable.ty, name);
             variable.is_signal =
-                self.program.types.is(variable.ty, TypeName::SIGNAL) && !variable.has(Facet::Next);
+                (is(TypeName::SIGNAL) || is(TypeName::TIMER)) && !variable.has(Facet::Next);
             if let Some(error) = misuse(variable) {
                 self.report(error);
             }
@@ -121,6 +122,7 @@ impl Checker<'_> {
             Facet::Init => false,
             Facet::Next => owner.has(Facet::Init),
             _ if gap.excused
+                || self.program.types.is(ty, TypeName::TIMER)
                 || owner.has(Facet::Init)
                 || owner.default.is_some()
                 || owner.origin == Origin::Accumulator =>

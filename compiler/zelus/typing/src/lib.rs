@@ -14,6 +14,7 @@ mod kinds;
 mod modules;
 mod patterns;
 mod scope;
+mod timers;
 pub mod tree;
 pub mod types;
 
@@ -88,6 +89,12 @@ impl Checker<'_> {
                 Some("write `1.0` for `1`, or convert with `float n`")
             }
             _ if is(TypeName::FLOAT, TypeName::INT) => Some("convert with `truncate x`"),
+            _ if types.is(found, TypeName::TIMER) => {
+                Some("a timer is read only in the braces of a guard or an invariant")
+            }
+            _ if types.is(expected, TypeName::TIMER) => Some(
+                "in braces, a timer or the difference of two stands on the left, and an integer on the right",
+            ),
             _ if is(TypeName::BOOL, TypeName::ZERO) => Some(
                 "continuous time needs an event, such as `up (x -. limit)`, `(period (p))` or `z on c`",
             ),

@@ -66,6 +66,8 @@ pub(crate) struct Local {
     pub gaps: Vec<Gap>,
     /// Operands that must turn out to be arrays: the place, its type and that of an element.
     pub indexed: Vec<(Span, TypeId, TypeId)>,
+    /// Each use of a generic definition, with its types.
+    pub instances: Vec<(Span, Vec<TypeId>)>,
     pub depth: usize,
     pub has_effect: bool,
     pub rejected: bool,

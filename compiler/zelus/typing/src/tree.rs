@@ -90,6 +90,7 @@ pub struct Variable {
     pub flows: bool,
     /// Some branch leaves it undefined.
     pub partial: bool,
+    /// It is absent where no equation defines it, as a timer is too.
     pub is_signal: bool,
 }
 
@@ -198,6 +199,10 @@ pub enum ExprKind {
         phase: Option<Expr>,
         period: Expr,
     },
+    /// The timer of this name, which a signal sets.
+    Timer(Symbol, Expr),
+    /// The event of the guard of this name, or else an invariant.
+    Zone(Option<Symbol>, Vec<Bound>),
     Element(Expr, Expr),
     Update {
         array: Expr,
@@ -211,6 +216,23 @@ pub enum ExprKind {
     /// The value of the scope's one variable, which a control structure defines.
     Structure(Scope),
     Rejected,
+}
+
+/// `plus - minus < limit`, or `<=`. A timer that is left out is 0.
+pub struct Bound {
+    pub plus: Option<Expr>,
+    pub minus: Option<Expr>,
+    pub limit: Expr,
+    /// Whether the limit is the negation of what is written.
+    pub is_negated: bool,
+    pub is_strict: bool,
+    pub span: Span,
+}
+
+impl Bound {
+    pub fn operands(&self) -> impl Iterator<Item = &Expr> {
+        self.plus.iter().chain(&self.minus).chain([&self.limit])
+    }
 }
 
 pub struct Pattern {

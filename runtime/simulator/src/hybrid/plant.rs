@@ -6,6 +6,7 @@ use hemiola_model::{Function, Hybrid, Link, Source, Word};
 use super::tape::Tape;
 use super::world::World;
 use crate::solver::Rows;
+use crate::timed::Schedule;
 use crate::{Model, Outcome, copy};
 
 #[derive(Clone)]
@@ -26,10 +27,11 @@ pub struct Plant<'a, M> {
     /// The input of the other functions. All but `Series` take only its start.
     flow: Vec<Word>,
     tape: Option<Box<Tape>>,
+    pub schedule: Option<Box<Schedule>>,
 }
 
 impl<'a, M: Model> Plant<'a, M> {
-    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize) -> Self {
+    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, seed: u64) -> Self {
         let (before, after) = hybrid.records(Function::Step);
         let states = Link::words(&hybrid.held) + 1;
         let arguments = hybrid.outputs + 1 + hybrid.states.count();
@@ -40,13 +42,15 @@ impl<'a, M: Model> Plant<'a, M> {
             before: vec![0; before],
             states,
             driven: states + hybrid.states.count(),
-            fired: before - hybrid.crossings.count(),
+            fired: before - hybrid.crossings.count() - hybrid.timing.guards.len(),
             after: vec![0; after],
             again: hybrid.outputs,
             arguments,
             restarted: arguments + hybrid.crossings.count(),
             flow: vec![0; hybrid.records(Function::Series).0],
             tape: None,
+            schedule: (!hybrid.timing.is_empty())
+                .then(|| Box::new(Schedule::new(&hybrid.timing, seed))),
         }
     }
 
@@ -58,7 +62,7 @@ impl<'a, M: Model> Plant<'a, M> {
         [self.model.memory(), &self.after]
     }
 
-    /// Which crossings are present in the next reaction.
+    /// Which crossings, and then which guards, are present in the next reaction.
     #[inline]
     pub fn fired(&mut self) -> &mut [Word] {
         &mut self.before[self.fired..]
@@ -83,12 +87,18 @@ impl<'a, M: Model> Plant<'a, M> {
         }
         self.before[self.states - 1] = time.to_bits();
         copy(&mut self.before[self.states..], cast_slice(states));
+        if let Some(schedule) = &mut self.schedule {
+            schedule.fire(time, &mut self.before[self.fired + self.restarted - self.arguments..]);
+        }
         self.model.call(
             &mut world.common.session.host,
             Function::Step,
             &self.before,
             &mut self.after,
-        )
+        )?;
+        self.schedule
+            .as_mut()
+            .map_or(Ok(()), |schedule| schedule.set_timers(&self.hybrid.timing, time, &self.after))
     }
 
     /// These five are what the last reaction gave.
@@ -118,7 +128,7 @@ impl<'a, M: Model> Plant<'a, M> {
         &self.after[self.restarted..]
     }
 
-    /// For each crossing and then each timer, whether it was present in the last reaction.
+    /// For each crossing, each timer and then each guard, whether it was present in the last reaction.
     pub fn causes(&self) -> impl Iterator<Item = bool> + Clone {
         let arguments = self.arguments();
         let (restarted, ticked) = self.flags().split_at(arguments.len());
@@ -127,7 +137,10 @@ impl<'a, M: Model> Plant<'a, M> {
         let crossings = crossings.map(|(fired, argument, restarted)| {
             *fired != 0 && !argument.is_nan() && *restarted == 0
         });
-        crossings.chain(ticked.iter().map(|ticked| *ticked != 0))
+        let others = ticked[..self.hybrid.timers.count()]
+            .iter()
+            .chain(&self.before[self.fired + arguments.len()..]);
+        crossings.chain(others.map(|present| *present != 0))
     }
 
     /// Calls one of the functions that take the states.
@@ -244,7 +257,7 @@ impl<'a, M: Model> Plant<'a, M> {
         let is_slopes = function == Function::Derivatives;
         let (taped, results) = match is_slopes {
             true => (Function::DerivativesTape, states.len()),
-            false => (Function::CrossingsTape, self.before.len() - self.fired),
+            false => (Function::CrossingsTape, self.restarted - self.arguments),
         };
         world.common.calls[taped as usize] += 1;
         let Some(tapes) = self.hybrid.tapes else {

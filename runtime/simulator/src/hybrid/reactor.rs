@@ -1,12 +1,12 @@
 //! The reactions of one part at one time, and which crossings they make fire.
 
-use hemiola_model::{Function, Hybrid, TIME_SLACK, Width, Word};
+use hemiola_model::{Function, Hybrid, TIME_SLACK, Word};
 
 use super::locator::{Locator, crosses};
 use super::plant::Plant;
 use super::world::World;
 use crate::solver::Rows;
-use crate::{Crossings, Model, Outcome, copy, smaller};
+use crate::{Crossings, Model, Outcome, Session, copy, smaller};
 
 #[derive(Clone)]
 pub struct Reactor<'a, M> {
@@ -16,7 +16,9 @@ pub struct Reactor<'a, M> {
     /// When the next timer is due.
     pub next_tick: f64,
     pub pins: Vec<Pin>,
+    /// The output of `Settle`, and where its dates end.
     settled: Vec<Word>,
+    dates_end: usize,
 }
 
 /// While a run slides, rounding decides the sign of an argument on the surface. As long as it keeps
@@ -58,13 +60,14 @@ impl Rates {
 }
 
 impl<'a, M: Model> Reactor<'a, M> {
-    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, width: Width) -> Self {
+    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, session: &Session) -> Self {
         Reactor {
-            plant: Plant::new(model, hybrid, copy),
-            locator: Locator::new(hybrid.crossings.count(), width),
+            plant: Plant::new(model, hybrid, copy, session.options.seed),
+            locator: Locator::new(hybrid.crossings.count(), session.description.widths.float),
             states: vec![0.0; hybrid.states.count()],
             next_tick: f64::MAX,
             pins: Vec::new(),
+            dates_end: 1 + hybrid.timers.count(),
             settled: vec![0; hybrid.records(Function::Settle).1],
         }
     }
@@ -92,11 +95,21 @@ impl<'a, M: Model> Reactor<'a, M> {
     /// Says whether the flow cannot start yet: a block or a timer is waiting, or starting would be a jump.
     #[inline]
     pub fn settle(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
-        if self.prepare_flow(world, time)? || self.next_tick <= time * (1.0 + TIME_SLACK) {
+        let is_due = |tick: f64| tick <= time * (1.0 + TIME_SLACK);
+        if self.prepare_flow(world, time)?
+            || is_due(self.next_tick)
+            || (!self.locator.past.is_empty() && self.would_jump(world, time)?)
+        {
             return Ok(true);
-        } else if self.locator.past.is_empty() {
-            return Ok(false);
         }
+        let Some(schedule) = &mut self.plant.schedule else { return Ok(false) };
+        self.next_tick =
+            smaller(schedule.plan(&self.plant.hybrid.timing, time, &self.settled)?, self.next_tick);
+        Ok(is_due(self.next_tick))
+    }
+
+    #[inline]
+    fn would_jump(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         self.plant.call(world, Function::Crossings, time, &self.states, &mut self.locator.past)?;
         Ok(self.fire(world.common.session.options.crossings != Crossings::Continuous))
     }
@@ -105,7 +118,7 @@ impl<'a, M: Model> Reactor<'a, M> {
     #[inline]
     pub fn prepare_flow(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         self.plant.call(world, Function::Settle, time, &self.states, &mut self.settled)?;
-        let dates = self.settled[1..].iter().copied().map(f64::from_bits);
+        let dates = self.settled[1..self.dates_end].iter().copied().map(f64::from_bits);
         self.next_tick = dates.fold(f64::MAX, |next, date| smaller(date, next));
         Ok(self.settled[0] != 0)
     }

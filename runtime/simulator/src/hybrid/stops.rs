@@ -23,11 +23,13 @@ pub fn members<'a, M>(
     })
 }
 
-/// Its crossings, and then its timers.
+/// Its crossings, its timers and then its guards.
 pub fn sources<'a, M>(
     plant: &Plant<'a, M>,
 ) -> impl Iterator<Item = Member<'a>> + Clone + use<'a, M> {
-    members(plant, &plant.hybrid.crossings).chain(members(plant, &plant.hybrid.timers))
+    members(plant, &plant.hybrid.crossings)
+        .chain(members(plant, &plant.hybrid.timers))
+        .chain(plant.hybrid.timing.guards.iter().map(|guard| (&guard.site, None)))
 }
 
 fn blame<'a>(stop: Stop, members: impl IntoIterator<Item = Member<'a>>, part: &str) -> Stop {

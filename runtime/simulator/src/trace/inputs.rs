@@ -97,8 +97,33 @@ impl Inputs {
         options: &RunOptions,
         host: &mut Host,
     ) -> Outcome<Inputs> {
+        Inputs::new(
+            description,
+            &options.set,
+            options.input.as_deref(),
+            ", or as a column of --input FILE.csv",
+            host,
+        )
+    }
+
+    /// For a command that reads no file.
+    pub fn held_only(
+        description: &Description,
+        settings: &[Setting],
+        host: &mut Host,
+    ) -> Outcome<Inputs> {
+        Inputs::new(description, settings, None, "", host)
+    }
+
+    fn new(
+        description: &Description,
+        settings: &[Setting],
+        file: Option<&Path>,
+        or_file: &str,
+        host: &mut Host,
+    ) -> Outcome<Inputs> {
         let mut held = vec![0; Port::words(&description.inputs)];
-        let (mut open, unused) = apply(&description.inputs, &options.set, host, &mut held)?;
+        let (mut open, unused) = apply(&description.inputs, settings, host, &mut held)?;
         let top = &description.name;
         if let Some(Setting { name, .. }) = unused.last() {
             let known = listing(description.inputs.iter().map(|port| port.name.as_str()));
@@ -107,12 +132,12 @@ impl Inputs {
                 "--set {name}: `{top}` has no such input. Its inputs are: {known}. Its static parameters, fixed when it is compiled, are: {fixed}. To set a constant, make it a parameter, as in `main gain ()`"
             )));
         }
-        let table = match (&options.input, open.first()) {
+        let table = match (file, open.first()) {
             (None, None) => None,
             (None, Some(Column { name, .. })) => {
                 let missing = listing(open.iter().map(|column| column.name.as_str()));
                 return Err(Halt::usage(format!(
-                    "`{top}` has no value for its input {missing}; give it with --set {name}=VALUE, or as a column of --input FILE.csv"
+                    "`{top}` has no value for its input {missing}; give it with --set {name}=VALUE{or_file}"
                 )));
             }
             (Some(path), _) => {

@@ -1,6 +1,7 @@
 //! Values on their way in and out: columns, CSV files and plots.
 
-mod cells;
+mod canvas;
+pub mod cells;
 mod columns;
 mod destination;
 mod inputs;
@@ -15,7 +16,9 @@ use std::path::Path;
 use hemiola_model::{Description, Word};
 
 use crate::{Halt, Host, Outcome, RunOptions};
+pub use canvas::{COLOURS, Canvas, Drawn, FONT, Painting};
 use columns::Column;
+pub use columns::listing;
 pub use destination::{Destination, check_distinct};
 pub use inputs::{Inputs, parameter_value};
 use plot::Plot;

@@ -8,8 +8,8 @@ use itertools::Itertools;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use super::canvas::{COLOURS, Canvas, Drawn, FONT, Painting};
 use super::columns::Column;
-use super::destination::Destination;
 use super::series::Series;
 use crate::{Halt, Host, Outcome, complain};
 
@@ -17,30 +17,9 @@ const MOST_PANELS: usize = 12;
 const MOST_CURVES: usize = 32;
 const WIDTH: u32 = 900;
 const AXIS_HEIGHT: u32 = 42;
-const FONT: &str = "sans-serif";
-/// Okabe and Ito's colours, which stay distinct to most eyes.
-const COLOURS: [RGBColor; 6] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-];
-
-type Drawn = Result<(), Box<dyn std::error::Error>>;
-
-#[derive(Clone, Copy)]
-enum Format {
-    Svg,
-    Png,
-    Html,
-}
 
 pub struct Plot {
-    destination: Destination,
-    format: Format,
-    title: String,
+    canvas: Canvas,
     axis: &'static str,
     panels: Vec<Panel>,
     span: Option<Range<f64>>,
@@ -85,22 +64,7 @@ impl Plot {
         columns: &[Column],
         axis: &'static str,
     ) -> Outcome<Plot> {
-        let format = match path
-            .extension()
-            .map(|extension| extension.to_ascii_lowercase())
-            .as_ref()
-            .and_then(|extension| extension.to_str())
-        {
-            Some("svg") => Format::Svg,
-            Some("png") => Format::Png,
-            Some("html") => Format::Html,
-            _ => {
-                return Err(Halt::usage(format!(
-                    "--plot: `{}` must end in .svg, .png or .html",
-                    path.display()
-                )));
-            }
-        };
+        let canvas = Canvas::open(path, &description.name)?;
         let drawable =
             columns.iter().filter(|column| !matches!(column.shape, Shape::Text | Shape::Boxed(_)));
         let families = drawable.clone().into_group_map_by(|column| family(&column.name));
@@ -132,14 +96,7 @@ impl Plot {
                 "note: a plot shows {MOST_PANELS} variables, and {MOST_CURVES} evenly spread elements of each; choose them with --vars\n"
             ));
         }
-        Ok(Plot {
-            destination: Destination::open(path, false)?,
-            format,
-            title: description.name.clone(),
-            axis,
-            panels,
-            span: None,
-        })
+        Ok(Plot { canvas, axis, panels, span: None })
     }
 
     pub fn add(&mut self, moment: f64, record: &[Word]) {
@@ -154,55 +111,40 @@ impl Plot {
             .iter_mut()
             .flat_map(|panel| &mut panel.curves)
             .for_each(|(_, series)| series.thin());
-        let mut picture = Vec::new();
-        self.render(&mut picture)
-            .map_err(|error| Halt::usage(format!("cannot draw the plot: {error}")))?;
-        self.destination.write(host, &picture)?;
-        self.destination.close()
-    }
-
-    fn render(&self, picture: &mut Vec<u8>) -> Drawn {
-        plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
-            .map_err(|_| "the font is damaged")?;
         let panels = self.panels.len() as u32;
         let size = (WIDTH, (130 * panels).max(360 + 40 * panels) + AXIS_HEIGHT);
-        if let Format::Png = self.format {
-            // Twice the size, for smooth lines on today's screens.
-            let mut pixels = vec![0; (12 * size.0 * size.1) as usize];
-            self.paint(
-                &BitMapBackend::with_buffer(&mut pixels, (2 * size.0, 2 * size.1))
-                    .into_drawing_area(),
-                2,
-            )?;
-            let mut encoder = png::Encoder::new(picture, 2 * size.0, 2 * size.1);
-            encoder.set_color(png::ColorType::Rgb);
-            return Ok(encoder.write_header()?.write_image_data(&pixels)?);
-        }
-        let mut svg = String::new();
-        self.paint(&SVGBackend::with_string(&mut svg, size).into_drawing_area(), 1)?;
-        if let Format::Html = self.format {
-            let title = self.title.replace('&', "&amp;").replace('<', "&lt;");
-            svg =
-                format!("<!doctype html>\n<meta charset=\"utf-8\">\n<title>{title}</title>\n{svg}");
-        }
-        picture.extend(svg.into_bytes());
-        Ok(())
+        self.canvas.finish(
+            host,
+            size,
+            &Panels { axis: self.axis, panels: self.panels, span: self.span },
+        )
     }
+}
 
+/// All that a plot has gathered.
+struct Panels {
+    axis: &'static str,
+    panels: Vec<Panel>,
+    span: Option<Range<f64>>,
+}
+
+impl Painting for Panels {
     fn paint<B: DrawingBackend<ErrorType: 'static>>(
         &self,
         canvas: &DrawingArea<B, Shift>,
         scale: u32,
     ) -> Drawn {
-        canvas.fill(&WHITE)?;
         let each = (canvas.dim_in_pixel().1 - AXIS_HEIGHT * scale) / self.panels.len() as u32;
         let breaks = (1..self.panels.len() as u32).map(|at| at * each).collect_vec();
-        for (at, area) in canvas.split_by_breakpoints([0u32; 0], breaks).iter().enumerate() {
-            self.paint_panel(area, at, scale)?;
-        }
-        Ok(canvas.present()?)
+        canvas
+            .split_by_breakpoints([0u32; 0], breaks)
+            .iter()
+            .enumerate()
+            .try_for_each(|(at, area)| self.paint_panel(area, at, scale))
     }
+}
 
+impl Panels {
     fn paint_panel<B: DrawingBackend<ErrorType: 'static>>(
         &self,
         area: &DrawingArea<B, Shift>,

@@ -197,7 +197,14 @@ impl Walk<'_> {
             ExprKind::Sequence(steps) => {
                 steps.iter().fold(Value::Nothing, |_, step| self.expression(step))
             }
-            ExprKind::Pre(delayed) | ExprKind::Up(delayed) => {
+            ExprKind::Zone(_, bounds) => {
+                bounds
+                    .iter()
+                    .flat_map(Bound::operands)
+                    .for_each(|operand| _ = self.expression(operand));
+                Value::Nothing
+            }
+            ExprKind::Pre(delayed) | ExprKind::Up(delayed) | ExprKind::Timer(_, delayed) => {
                 self.expression(delayed);
                 Value::Nothing
             }

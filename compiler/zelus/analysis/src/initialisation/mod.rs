@@ -208,6 +208,10 @@ impl Walk<'_> {
             }
             ExprKind::Up(a) | ExprKind::Disc(a) => self.defined([a], "the argument of an event"),
             ExprKind::Emit(a) | ExprKind::IsPresent(a) => self.defined([a], "a signal"),
+            ExprKind::Timer(_, sets) => self.defined([sets], "what sets a timer"),
+            ExprKind::Zone(_, bounds) => {
+                self.defined(bounds.iter().flat_map(Bound::operands), "a bound on a timer")
+            }
             ExprKind::Slice(a, _) => self.defined([a], "an array"),
             ExprKind::Element(a, b) | ExprKind::Concatenate(a, b) => {
                 self.defined([a, b], "an operand of an array operation")

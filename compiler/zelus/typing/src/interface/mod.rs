@@ -82,9 +82,15 @@ fn flatten(
 }
 
 /// The other variables that a trace may show. Of several with one name, the outermost counts.
-pub fn other_variables(definition: &Definition, results: &[Port]) -> Vec<Var> {
+pub fn other_variables(
+    types: &crate::types::Types,
+    definition: &Definition,
+    results: &[Port],
+) -> Vec<Var> {
     let named = definition.variables.iter().filter(|(_, variable)| {
-        !variable.is_hidden() && results.iter().all(|result| variable.name != result.name)
+        !variable.is_hidden()
+            && !types.holds_timer(variable.ty)
+            && results.iter().all(|result| variable.name != result.name)
     });
     let ranked = named.sorted_by_key(|(id, variable)| (variable.origin != Origin::Declared, *id));
     ranked.unique_by(|(_, variable)| variable.name).map(|(id, _)| id).collect()

@@ -146,7 +146,7 @@ fn named<'a>(
     Ok(match name {
         TypeName::UNIT => Shape::Unit,
         TypeName::BOOL => Shape::Bool,
-        TypeName::INT => Shape::Int,
+        TypeName::INT | TypeName::TIMER => Shape::Int,
         TypeName::FLOAT => Shape::Float,
         TypeName::CHAR => Shape::Char,
         TypeName::STRING => Shape::Text,

@@ -61,7 +61,7 @@ pub enum TypeBody {
     Record(Rc<[(Symbol, TypeId)]>),
 }
 
-const PREDEFINED: [(&str, usize); 12] = [
+const PREDEFINED: [(&str, usize); 13] = [
     ("unit", 0),
     ("bool", 0),
     ("int", 0),
@@ -74,6 +74,7 @@ const PREDEFINED: [(&str, usize); 12] = [
     ("array", 1),
     ("int32", 0),
     ("int64", 0),
+    ("timer", 0),
 ];
 
 impl TypeName {
@@ -86,6 +87,7 @@ impl TypeName {
     pub const ZERO: TypeName = TypeName(6);
     pub const SIGNAL: TypeName = TypeName(7);
     pub const LIST: TypeName = TypeName(8);
+    pub const TIMER: TypeName = TypeName(12);
 }
 
 impl TypeId {
@@ -160,6 +162,19 @@ impl Types {
             Type::Named(name, _) => Some(&self.declarations[*name].body),
             _ => None,
         }
+    }
+
+    /// Whether a timer is any part of it.
+    pub fn holds_timer(&self, ty: TypeId) -> bool {
+        let (mut waiting, mut seen) = (vec![ty], rustc_hash::FxHashSet::default());
+        while let Some(ty) = waiting.pop().map(|ty| self.resolve(ty)) {
+            if self.is(ty, TypeName::TIMER) {
+                return true;
+            } else if seen.insert(ty) {
+                waiting.extend(self.children(ty));
+            }
+        }
+        false
     }
 
     pub fn children(&self, ty: TypeId) -> Vec<TypeId> {

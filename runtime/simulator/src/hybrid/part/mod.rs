@@ -75,7 +75,7 @@ impl<'a, M: Model> Part<'a, M> {
         sources.dedup();
         let (crossings, options) = (hybrid.crossings.count(), common.session.options);
         Part {
-            reactor: Reactor::new(model, hybrid, copy, common.session.description.widths.float),
+            reactor: Reactor::new(model, hybrid, copy, common.session),
             solver: Solver::new(hybrid.states.count(), hybrid.series, settings),
             reached: 0.0,
             event: None,
