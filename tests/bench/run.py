@@ -16,6 +16,7 @@ from pathlib import Path
 import growth
 import precision
 import ratios
+import search
 from measure import PYTHON, ROOT, Bench
 
 STUDIES = {
@@ -23,6 +24,7 @@ STUDIES = {
     "growth": growth.growth,
     "output": growth.output,
     "precision": precision.plot,
+    "search": search.fischer,
 }
 
 

@@ -42,6 +42,7 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
         return Ok(hemiola_simulator::run(vec![model], &description, &options)?);
     }
     let simulation = Simulation {
+        is_searched: false,
         all_variables,
         partition: options.partition(),
         insists_on_series: options.solver == Method::Taylor,
@@ -58,8 +59,8 @@ pub fn explore(
 ) -> Outcome<()> {
     let written = [&options.output, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
-    let Compiled { flow, machine } =
-        compile(&top, &mut options.set, Purpose::Speed(Simulation::USUAL), reporter)?;
+    let purpose = Purpose::Speed(Simulation { is_searched: true, ..Simulation::USUAL });
+    let Compiled { flow, machine } = compile(&top, &mut options.set, purpose, reporter)?;
     hemiola_flow::check_symbolic(&flow)?;
     let (mut models, _library) = load(machine, &flow.description, &link, &top)?;
     Ok(hemiola_simulator::explore(models.swap_remove(0), &flow.description, &options)?)

@@ -64,6 +64,8 @@ pub enum Purpose {
 pub struct Simulation {
     /// A trace may show any variable.
     pub all_variables: bool,
+    /// Its memories are compared, in a search.
+    pub is_searched: bool,
     pub partition: Partition,
     /// A series is made even where it would not pay.
     pub insists_on_series: bool,
@@ -72,6 +74,7 @@ pub struct Simulation {
 impl Simulation {
     pub const USUAL: Simulation = Simulation {
         all_variables: false,
+        is_searched: false,
         partition: Partition::Independent,
         insists_on_series: false,
     };
@@ -101,6 +104,7 @@ fn lower(
     let (program, main) = accept(top, reporter)?;
     let wishes = Wishes {
         all_variables: matches!(purpose, Purpose::Speed(Simulation { all_variables: true, .. })),
+        forgets: matches!(purpose, Purpose::Speed(Simulation { is_searched: true, .. })),
         widths: top.widths(),
         open_scalars: &[],
     };

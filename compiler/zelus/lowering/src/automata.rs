@@ -1,6 +1,7 @@
 //! An automaton is a choice on a remembered state. Its transitions give the state's next value.
 
 use hemiola_flow::{Atom, Definition};
+use hemiola_machine::Operator;
 use hemiola_model::{Shape, Variant};
 use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Automaton, Defined, Escape, Facet, State, Var};
@@ -115,12 +116,21 @@ impl<'a> Lowerer<'a> {
                 is_resumed[escape.target.state] |= !escape.restart && escape.target.state != from
             });
         }
+        let mut absences = vec![None; automaton.states.len()];
+        for (at, absence) in absences.iter_mut().enumerate() {
+            if self.forgets && !is_resumed[at] {
+                let own = Atom::Constant(control.state.tag(at));
+                let is_active = self.apply(Operator::Equal, &[selector.on, own]);
+                *absence = Some(self.build.when(is_active, 0));
+            }
+        }
         let branches: Vec<Branch> =
             defined.iter().map(|defined| Branch { defined, at_event: false }).collect();
         let outputs = defined.iter().flatten().map(|(key, span)| (*key, *span)).collect();
         self.choose(&selector, &branches, &outputs, &mut |this, at| {
             this.work.steps += control.arguments.len() as u64;
             this.build.block.may_resume |= is_resumed[at];
+            this.build.block.resets.extend(absences[at]);
             let parameters = automaton.states[at].parameters.iter().copied();
             let bindings: Bindings = parameters
                 .enumerate()

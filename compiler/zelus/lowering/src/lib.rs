@@ -52,6 +52,7 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
         description: Description { widths: request.wishes.widths, ..Description::default() },
         text_handles: FxHashMap::default(),
         work: Work::default(),
+        forgets: request.wishes.forgets,
     };
     let main = lowerer.top(request)?;
     let Lowerer { mut nodes, statics, faults, externals, mut description, shapes, .. } = lowerer;
@@ -76,6 +77,7 @@ struct Lowerer<'a> {
     description: Description,
     text_handles: FxHashMap<Vec<u8>, u64>,
     work: Work,
+    forgets: bool,
 }
 
 /// What the limits count.

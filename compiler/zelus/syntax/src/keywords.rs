@@ -2,26 +2,41 @@
 
 use crate::lexer::Token;
 
-/// The keyword that a name is, between these tokens.
+/// The keyword that a name is, between these tokens. Those before it come nearest first.
 pub fn contextual<'t>(
-    before: Option<&Token>,
+    before: impl Iterator<Item = &'t Token>,
     name: &str,
     after: impl Iterator<Item = &'t Token>,
 ) -> Option<Token> {
     use Token::*;
-    let mut after = after.peekable();
-    let may_start = matches!(before, Some(Do | Let | Reset));
-    let starts = matches!(before, Some(Where | Rec | And | Before));
+    let (mut before, mut after) = (before.peekable(), after.peekable());
+    let may_start = matches!(before.peek(), Some(Let | Reset));
+    let starts = matches!(before.peek(), Some(Where | Rec | And | Before | Do));
     match name {
         "timer" if starts || may_start => {
             matches!((after.next(), after.next()), (Some(Lower(_)), Some(Init))).then_some(Timer)
         }
         "always" | "when" if after.next_if_eq(&&LeftBrace).is_some() => match name {
-            "when" => compares(after).then_some(When),
+            "when" => (is_in_emit(before) || compares(after)).then_some(When),
             _ => (starts || (may_start && compares(after))).then_some(Always),
         },
         _ => None,
     }
+}
+
+fn is_in_emit<'t>(before: impl Iterator<Item = &'t Token>) -> bool {
+    use Token::*;
+    let mut depth = 0;
+    for token in before {
+        match token {
+            RightParen => depth += 1,
+            LeftParen if depth > 0 => depth -= 1,
+            Emit if depth == 0 => return true,
+            LeftParen | And | Rec | Where | Do | Let | In | When if depth == 0 => break,
+            _ => {}
+        }
+    }
+    false
 }
 
 /// Whether the braces that have just opened hold a comparison, as no record or slice can start with.

@@ -103,7 +103,7 @@ pub fn tokens(
         lexed.map_while(|token| token.map_err(|error| fault = Some(error)).ok()).collect();
     for at in 0..tokens.len() {
         let (before, after) = (
-            tokens[..at].last().map(|token| &token.1),
+            tokens[..at].iter().rev().map(|token| &token.1),
             tokens[at + 1..].iter().map(|token| &token.1),
         );
         if let Token::Lower(name) = tokens[at].1

@@ -1,7 +1,7 @@
 //! Timers, and the guards and invariants on them (Baudart, Bourke and Pouzet, "Symbolic simulation of
 //! dataflow synchronous programs with timers", figure 9).
 
-use hemiola_source::{Class, Diagnostic};
+use hemiola_source::{Class, Diagnostic, Span};
 use zelus_syntax::ast::{self, ExprKind as Written, Name};
 
 use crate::Checker;
@@ -31,23 +31,40 @@ impl Checker<'_> {
         while let Some(written) = waiting.pop() {
             match infix(written) {
                 Some(("&&" | "&", left, right)) => waiting.extend([right, left]),
-                Some((relation @ ("<" | "<=" | ">" | ">="), timers, limit)) => {
-                    let (first, second) = infix(timers).filter(|(operator, ..)| *operator == "-").map_or((timers, None), |(_, a, b)| (a, Some(b)));
-                    let (first, second) = (Some(self.timer_operand(first)), second.map(|second| self.timer_operand(second)));
-                    let (is_negated, is_strict) = (relation.starts_with('>'), relation.len() == 1);
-                    let (plus, minus) = if is_negated { (second, first) } else { (first, second) };
-                    let limit = self.expression(limit, Kind::Continuous, TypeId::INT);
-                    bounds.push(Bound { plus, minus, limit, is_negated, is_strict, span: written.span });
+                Some((relation @ ("<" | "<=" | "=" | ">" | ">="), timers, limit)) => {
+                    let sides = if relation == "=" { &["<=", ">="][..] } else { &[relation] };
+                    bounds.extend(
+                        sides.iter().map(|side| self.bound(timers, side, limit, written.span)),
+                    );
                 }
-                _ => self.report(Diagnostic::new(Class::SYNTAX, "this is no bound on a timer").at(written.span).help(
-                    "write `t < e` or `t - u < e`, with `<`, `<=`, `>` or `>=`, and join them with `&&`",
-                )),
+                _ => {
+                    let help = "write `t < e` or `t - u < e`, also with `<=`, `=`, `>=` or `>`, and join them with `&&`";
+                    let error = Diagnostic::new(Class::SYNTAX, "this is no bound on a timer");
+                    self.report(error.at(written.span).help(help));
+                }
             }
         }
         (
             ExprKind::Zone(guard.map(|name| name.symbol), bounds),
             if guard.is_some() { TypeId::ZERO } else { TypeId::UNIT },
         )
+    }
+
+    fn bound(
+        &mut self,
+        timers: &ast::Expr,
+        relation: &str,
+        limit: &ast::Expr,
+        span: Span,
+    ) -> Bound {
+        let difference = infix(timers).filter(|(operator, ..)| *operator == "-");
+        let (first, second) = difference.map_or((timers, None), |(_, a, b)| (a, Some(b)));
+        let first = Some(self.timer_operand(first));
+        let second = second.map(|second| self.timer_operand(second));
+        let (is_negated, is_strict) = (relation.starts_with('>'), relation.len() == 1);
+        let (plus, minus) = if is_negated { (second, first) } else { (first, second) };
+        let limit = self.expression(limit, Kind::Continuous, TypeId::INT);
+        Bound { plus, minus, limit, is_negated, is_strict, span }
     }
 
     fn timer_type(&mut self) -> TypeId {

@@ -15,10 +15,12 @@ pub struct Bound {
     pub at: usize,
 }
 
-/// What is in force between two reactions. Timers count from 1.
+/// What is in force between two reactions. The model's timers count from 1.
 #[derive(Clone)]
 pub struct Bounds {
     pub is_active: Vec<bool>,
+    /// The model's timer for each one of a zone, and of these bounds.
+    pub timers: Vec<usize>,
     pub invariants: Vec<Bound>,
     /// None for a guard that is not active, or that names a timer which is not.
     pub guards: Vec<Option<Vec<Bound>>>,
@@ -26,6 +28,10 @@ pub struct Bounds {
 
 pub fn differences(bounds: &[Bound]) -> impl Iterator<Item = Difference> + Clone {
     bounds.iter().map(|bound| bound.difference)
+}
+
+pub fn place(timers: &[usize], timer: usize) -> Option<usize> {
+    timers.binary_search(&timer).ok()
 }
 
 fn number(word: Word, site: &hemiola_model::Site) -> Outcome<i64> {
@@ -53,13 +59,15 @@ pub fn settings<'a>(
 }
 
 impl Bounds {
-    /// From the end of the output of `Settle`.
-    pub fn read(timing: &Timing, record: &[Word]) -> Outcome<Bounds> {
+    /// From the end of the output of `Settle`. A timer that is not active has a place only if it `keeps_all`.
+    pub fn read(timing: &Timing, record: &[Word], keeps_all: bool) -> Outcome<Bounds> {
         let count = timing.bounds.len();
         let (active, words) = record[record.len() - 3 * count - timing.watches.len()..]
             .split_at(timing.watches.len());
         let is_active: Vec<bool> =
             [true].into_iter().chain(active.iter().map(|&active| active != 0)).collect();
+        let timers: Vec<usize> =
+            (0..is_active.len()).filter(|&timer| keeps_all || is_active[timer]).collect();
         let (mut invariants, mut guards) =
             (Vec::new(), vec![Some(Vec::new()); timing.guards.len()]);
         for (at, bound) in timing.bounds.iter().enumerate() {
@@ -67,6 +75,7 @@ impl Bounds {
                 (word as usize)
                     .checked_sub(Timing::ZERO)
                     .filter(|&timer| is_active.get(timer) == Some(&true))
+                    .and_then(|timer| place(&timers, timer))
             };
             let Some((plus, minus)) = timer(words[at]).zip(timer(words[count + at])) else {
                 bound.guard.into_iter().for_each(|guard| guards[guard] = None);
@@ -78,7 +87,7 @@ impl Bounds {
                 owner.push(Bound { difference: Difference { plus, minus, limit }, at })
             });
         }
-        Ok(Bounds { is_active, invariants, guards })
+        Ok(Bounds { is_active, timers, invariants, guards })
     }
 
     pub fn active_guards(&self) -> impl Iterator<Item = (usize, &[Bound])> {

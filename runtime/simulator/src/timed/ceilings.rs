@@ -6,11 +6,14 @@
 //!
 //! A widened zone serves only to recognise others. Successors come from exact zones, so every path is real.
 
-use super::bounds::{Bounds, differences};
+use super::bounds::{Bounds, differences, place};
 use super::zone::{Difference, Limit, Zone};
 
 /// The limits of a widened zone.
 pub type Outline = Box<[Limit]>;
+
+/// Below every value of a timer that is never set to less than 0.
+const UNUSED: i64 = -1;
 
 /// Bounds may change at events, so the constants are learnt as they are met.
 #[derive(Clone, PartialEq)]
@@ -26,27 +29,30 @@ pub struct Ceilings {
 /// Leaves room, so that a constant which keeps growing is seldom news.
 fn raise(ceiling: &mut i64, value: i64) {
     if value > *ceiling {
-        *ceiling = if *ceiling == 0 { value } else { value.max(*ceiling + *ceiling / 4) };
+        *ceiling = value.max(*ceiling + *ceiling / 4);
     }
 }
 
 impl Ceilings {
     pub fn new(size: usize) -> Ceilings {
         Ceilings {
-            lower: vec![0; size],
-            upper: vec![0; size],
+            lower: vec![UNUSED; size],
+            upper: vec![UNUSED; size],
             diagonals: Vec::new(),
             settings: (0, 0),
         }
     }
 
     pub fn learn_bounds(&mut self, bounds: &Bounds) {
-        for difference @ Difference { plus, minus, limit } in differences(&bounds.invariants)
+        for Difference { plus, minus, limit } in differences(&bounds.invariants)
             .chain(bounds.active_guards().flat_map(|(_, guard)| differences(guard)))
         {
-            let size = limit.value().abs();
+            let (plus, minus, size) =
+                (bounds.timers[plus], bounds.timers[minus], limit.value().abs());
+            let difference = Difference { plus, minus, limit };
             match (plus, minus) {
                 (_, 0) => raise(&mut self.upper[plus], size),
+                (0, _) if limit == Limit::ZERO => {}
                 (0, _) => raise(&mut self.lower[minus], size),
                 _ if self.diagonals.contains(&difference)
                     || self.diagonals.contains(&difference.opposite()) => {}
@@ -55,6 +61,31 @@ impl Ceilings {
                     [plus, minus].into_iter().for_each(|timer| raise(&mut self.upper[timer], size));
                 }
             }
+        }
+    }
+
+    /// Those of some timers, by their places.
+    pub fn of(&self, timers: &[usize]) -> Ceilings {
+        let (least, greatest) = self.settings;
+        // Setting one timer of a diagonal compares the other with that value.
+        let room = if self.diagonals.is_empty() { -least } else { greatest - 2 * least };
+        let both = |timer: usize| self.lower[timer].max(self.upper[timer]);
+        let own = |own: &[i64]| {
+            let ceiling = |&timer: &usize| match self.diagonals.is_empty() {
+                true if room == 0 => own[timer],
+                true => own[timer].max(0) + room,
+                false => both(timer).max(0) + room,
+            };
+            timers.iter().map(ceiling).collect()
+        };
+        let placed = |&Difference { plus, minus, limit }: &Difference| {
+            Some(Difference { plus: place(timers, plus)?, minus: place(timers, minus)?, limit })
+        };
+        Ceilings {
+            lower: own(&self.lower),
+            upper: own(&self.upper),
+            diagonals: self.diagonals.iter().filter_map(placed).collect(),
+            settings: (0, 0),
         }
     }
 
@@ -80,12 +111,9 @@ impl Ceilings {
     /// Whatever a point of the outline of a piece can do, a point of the piece can. With `is_two_way`, it
     /// also cannot do what that point cannot.
     pub fn outline(&self, piece: &Zone, is_two_way: bool) -> Outline {
-        let (least, greatest) = self.settings;
-        // Setting one timer of a diagonal compares the other with that value.
-        let room = if self.diagonals.is_empty() { -least } else { greatest - 2 * least };
-        let ceiling = |own: &[i64], timer: usize| match is_two_way || !self.diagonals.is_empty() {
-            true => self.lower[timer].max(self.upper[timer]) + room,
-            false => own[timer] + room,
+        let ceiling = |own: &[i64], timer: usize| match is_two_way {
+            true => self.lower[timer].max(self.upper[timer]),
+            false => own[timer],
         };
         let exceeds = |own, timer| {
             timer > 0 && piece.limit(0, timer) < Limit::new(-ceiling(own, timer), false)

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use hemiola_model::columns::{Column, columns_of};
 use hemiola_model::{Description, Function, Hybrid, Link, Word};
 
-use super::bounds::{Bounds, settings};
+use super::bounds::{Bounds, place, settings};
 use crate::{Host, Model, Native, Outcome, Stop};
 
 const MOST_REACTIONS: usize = 1000;
@@ -21,6 +21,8 @@ pub struct Mode {
 /// All the reactions that follow from a choice.
 pub struct Jump {
     pub target: usize,
+    /// For each timer of the target, its place in the zone before.
+    pub sources: Vec<Option<usize>>,
     pub settings: Vec<(usize, i64)>,
     /// The results of the last, with any signal that was emitted on the way.
     pub outputs: Vec<Word>,
@@ -34,7 +36,7 @@ pub struct Modes<'a> {
     pub columns: Vec<Column>,
     /// The word of the result that must always be true.
     pub property: Option<usize>,
-    pub may_resume: bool,
+    may_resume: bool,
     pub all: Vec<Mode>,
     inputs: [Vec<Word>; 2],
     by_memory: HashMap<Box<[Word]>, usize>,
@@ -71,7 +73,7 @@ impl<'a> Modes<'a> {
 
     pub fn start(&mut self, mut model: Native) -> Outcome<Rc<Jump>> {
         model.call(&mut self.host, Function::Reset, &[], &mut [])?;
-        self.react(model, &[])
+        self.react(model, &[], &[0])
     }
 
     pub fn jump(&mut self, mode: usize, guards: &[usize]) -> Outcome<Rc<Jump>> {
@@ -81,12 +83,17 @@ impl<'a> Modes<'a> {
         }
         let mut model = self.all[mode].model.clone();
         model.call(&mut self.host, Function::Arrive, &self.inputs[1], &mut [])?;
-        let jump = self.react(model, guards)?;
+        let jump = self.react(model, guards, &self.all[mode].bounds.timers.clone())?;
         self.jumps.insert(key, jump.clone());
         Ok(jump)
     }
 
-    fn react(&mut self, mut model: Native, guards: &[usize]) -> Outcome<Rc<Jump>> {
+    fn react(
+        &mut self,
+        mut model: Native,
+        guards: &[usize],
+        timers: &[usize],
+    ) -> Outcome<Rc<Jump>> {
         let (hybrid, [held, driven]) = (self.hybrid, &self.inputs);
         let blank = |function| vec![0; hybrid.records(function).1];
         let mut before = [held, &[0][..], driven, &vec![0; hybrid.timing.guards.len()]].concat();
@@ -94,8 +101,13 @@ impl<'a> Modes<'a> {
             (blank(Function::Step), blank(Function::Settle), blank(Function::Outputs));
         let chosen = held.len() + 1 + driven.len();
         guards.iter().for_each(|&guard| before[chosen + guard] = 1);
-        let mut jump =
-            Jump { target: 0, settings: Vec::new(), outputs: outputs.clone(), is_safe: true };
+        let mut jump = Jump {
+            target: 0,
+            sources: Vec::new(),
+            settings: Vec::new(),
+            outputs: outputs.clone(),
+            is_safe: true,
+        };
         let holds = |outputs: &[Word]| self.property.is_none_or(|word| outputs[word] != 0);
         for _ in 0..MOST_REACTIONS {
             model.call(&mut self.host, Function::Step, &before, &mut after)?;
@@ -121,10 +133,15 @@ impl<'a> Modes<'a> {
                 if jump.target == self.all.len() {
                     self.all.push(Mode {
                         model,
-                        bounds: Bounds::read(&hybrid.timing, &settled)?,
+                        bounds: Bounds::read(&hybrid.timing, &settled, self.may_resume)?,
                         outputs,
                     });
                 }
+                let kept = &self.all[jump.target].bounds.timers;
+                jump.sources = kept.iter().map(|&timer| place(timers, timer)).collect();
+                jump.settings.retain_mut(|(timer, _)| {
+                    place(kept, *timer).map(|place| *timer = place).is_some()
+                });
                 return Ok(Rc::new(jump));
             }
         }

@@ -70,7 +70,7 @@ impl Schedule {
 
     /// Gives the time of the next reaction. `record` is the output of `Settle`.
     pub fn plan(&mut self, timing: &Timing, now: f64, record: &[Word]) -> Outcome<f64> {
-        let bounds = Bounds::read(timing, record)?;
+        let bounds = Bounds::read(timing, record, true)?;
         let broken = |bound: &&Bound| {
             self.window(now, [*bound]).and_then(|window| window.between(now, now)).is_none()
         };

@@ -48,8 +48,8 @@ pub struct Search<'m, 'a> {
     /// Invariants that some path ends in because they cannot hold.
     pub contradiction: Option<Vec<Bound>>,
     ceilings: Ceilings,
-    /// How many of the modes those know.
-    learnt: usize,
+    /// Those of each mode that they know.
+    learnt: Vec<Ceilings>,
     /// For each state, the one before it and the choice there.
     links: Vec<(usize, Choice)>,
     queue: VecDeque<(usize, State)>,
@@ -68,7 +68,7 @@ impl<'m, 'a> Search<'m, 'a> {
             all_zones: 0,
             contradiction: None,
             ceilings,
-            learnt: 0,
+            learnt: Vec::new(),
             links,
             queue,
             covered,
@@ -90,7 +90,7 @@ impl<'m, 'a> Search<'m, 'a> {
     }
 
     fn visit_all(&mut self, start: &Jump, strategy: Strategy) -> Result<(), Exit> {
-        self.enter(None, start, Zone::all(1 + self.modes.hybrid.timing.watches.len()), strategy)?;
+        self.enter(None, start, &Zone::all(1), strategy)?;
         while let Some((at, state)) = self.queue.pop_front() {
             self.pace.attend(self.all_zones as f64, &self.modes.host).map_err(Exit::Halt)?;
             if let Some(later) = state.waited() {
@@ -109,7 +109,7 @@ impl<'m, 'a> Search<'m, 'a> {
                     let jump = self.modes.jump(state.mode, &set).map_err(|halt| {
                         Exit::Found(Finding::Fault(self.path(Some((at, &set))), halt))
                     })?;
-                    self.enter(Some((at, &set)), &jump, trigger.clone(), strategy)?;
+                    self.enter(Some((at, &set)), &jump, &trigger, strategy)?;
                     self.pace
                         .attend(self.all_zones as f64, &self.modes.host)
                         .map_err(Exit::Halt)?;
@@ -124,7 +124,7 @@ impl<'m, 'a> Search<'m, 'a> {
         &mut self,
         link: Option<(usize, &[usize])>,
         jump: &Jump,
-        trigger: Zone,
+        trigger: &Zone,
         strategy: Strategy,
     ) -> Result<(), Exit> {
         if !jump.is_safe {
@@ -144,12 +144,9 @@ impl<'m, 'a> Search<'m, 'a> {
         let is_new = if strategy.prunes {
             self.cover(jump.target, &zone)
         } else {
-            let outlines = self
-                .ceilings
-                .split(&zone)
-                .iter()
-                .map(|piece| self.ceilings.outline(piece, true))
-                .collect();
+            let ceilings = &self.learnt[jump.target];
+            let outlines =
+                ceilings.split(&zone).iter().map(|piece| ceilings.outline(piece, true)).collect();
             self.seen.insert((jump.target, outlines))
         };
         if is_new {
@@ -168,13 +165,16 @@ impl<'m, 'a> Search<'m, 'a> {
             .settings
             .iter()
             .fold(false, |is_news, &(_, value)| self.ceilings.learn_setting(value) | is_news);
-        if self.learnt < self.modes.all.len() {
+        for mode in &self.modes.all[self.learnt.len()..] {
             let before = self.ceilings.clone();
-            self.modes.all[self.learnt..]
-                .iter()
-                .for_each(|mode| self.ceilings.learn_bounds(&mode.bounds));
-            (self.learnt, is_news) = (self.modes.all.len(), is_news || self.ceilings != before);
+            self.ceilings.learn_bounds(&mode.bounds);
+            is_news |= self.ceilings != before;
         }
+        if is_news {
+            self.learnt.clear();
+        }
+        let unknown = &self.modes.all[self.learnt.len()..];
+        self.learnt.extend(unknown.iter().map(|mode| self.ceilings.of(&mode.bounds.timers)));
         if is_news { Err(Exit::Restart) } else { Ok(()) }
     }
 
@@ -184,9 +184,9 @@ impl<'m, 'a> Search<'m, 'a> {
         differences(&self.modes.all[mode].bounds.invariants)
             .for_each(|invariant| _ = future.restrict(invariant));
         let (known, mut is_new) = (self.covered.entry(mode).or_default(), false);
-        for piece in self.ceilings.split(&future) {
+        for piece in self.learnt[mode].split(&future) {
             if !known.iter().rev().any(|outline| lies_in(piece.limits(), outline)) {
-                let outline = self.ceilings.outline(&piece, false);
+                let outline = self.learnt[mode].outline(&piece, false);
                 known.retain(|earlier| !lies_in(earlier, &outline));
                 known.push(outline);
                 is_new = true;

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use itertools::Itertools;
 
-use super::bounds::{Bound, Bounds, blame, differences};
+use super::bounds::{Bound, blame, differences};
 use super::modes::{Jump, Modes};
 use super::sweep::Sweep;
 use super::zone::Zone;
@@ -24,13 +24,10 @@ pub struct State {
 
 /// Applies the settings of a jump to the zone in which it was chosen. Gives what the invariants allow of
 /// that, or else those that allow nothing.
-pub fn arrive(modes: &Modes, jump: &Jump, mut zone: Zone) -> Result<Zone, Vec<Bound>> {
-    let Bounds { is_active, invariants, .. } = &modes.all[jump.target].bounds;
+pub fn arrive(modes: &Modes, jump: &Jump, trigger: &Zone) -> Result<Zone, Vec<Bound>> {
+    let invariants = &modes.all[jump.target].bounds.invariants;
+    let mut zone = trigger.projected(jump.sources.len(), |timer| jump.sources[timer]);
     jump.settings.iter().for_each(|&(timer, value)| zone.set(timer, value));
-    // It will be set again before it is read.
-    (1..zone.size)
-        .filter(|&timer| !is_active[timer] && !modes.may_resume)
-        .for_each(|timer| zone.free(timer));
     zone.within(differences(invariants)).ok_or_else(|| conflict(&zone, invariants.clone()))
 }
 
@@ -150,10 +147,10 @@ impl State {
             .into());
         };
         let jump = modes.jump(self.mode, choice)?;
-        Ok((State::entered(modes, &jump, trigger)?, Some(jump)))
+        Ok((State::entered(modes, &jump, &trigger)?, Some(jump)))
     }
 
-    pub fn entered(modes: &Modes, jump: &Jump, trigger: Zone) -> Outcome<State> {
+    pub fn entered(modes: &Modes, jump: &Jump, trigger: &Zone) -> Outcome<State> {
         let zone = arrive(modes, jump, trigger).map_err(|bounds| contradiction(modes, &bounds))?;
         Ok(State::new(modes, jump.target, &zone, true))
     }

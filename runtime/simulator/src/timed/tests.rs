@@ -100,9 +100,10 @@ fn intersections_hold_the_points_that_satisfy_every_bound() {
 fn setting_freeing_and_waiting_move_each_point() {
     for (_, bounds, zone) in zones() {
         let has_y = |y| (0..=4 * SIXTHS).any(|x| satisfies([0, x, y], &bounds));
-        let (mut set, mut freed) = (zone.clone(), zone.clone());
+        let (mut set, freed) =
+            (zone.clone(), zone.projected(3, |timer| (timer != 1).then_some(timer)));
         set.set(1, -1);
-        freed.free(1);
+
         assert_is(&set, |[_, x, y]| x == -SIXTHS && has_y(y));
         assert_is(&freed, |[_, _, y]| has_y(y));
         assert_is(&zone.future(), |point| {
@@ -162,9 +163,11 @@ fn an_outline_holds_its_piece_and_stays_on_its_side_of_a_diagonal() {
     let mut ceilings = Ceilings::new(3);
     ceilings.learn_bounds(&super::bounds::Bounds {
         is_active: Vec::new(),
+        timers: vec![0, 1, 2],
         invariants,
         guards: Vec::new(),
     });
+    let ceilings = ceilings.of(&[0, 1, 2]);
     for piece in zones().flat_map(|(_, _, zone)| ceilings.split(&zone)) {
         let outline = ceilings.outline(&piece, false);
         let is_inside =

@@ -3,6 +3,7 @@
 use hemiola_model::Word;
 use itertools::Itertools;
 
+use super::bounds::Bounds;
 use super::modes::{Jump, Modes};
 use super::step::{State, numbered};
 use super::zone::Zone;
@@ -22,16 +23,18 @@ pub struct Walk {
 }
 
 impl Step {
-    /// The name and the number of each timer that is active. Timers of several states may share a name.
+    /// The name and the place of each timer that is active. Timers of several states may share a name.
     pub fn timers(&self, modes: &Modes) -> Vec<(String, usize)> {
-        let (watches, is_active) =
-            (&modes.hybrid.timing.watches, &modes.all[self.state.mode].bounds.is_active);
-        let active = || (1..).zip(watches).filter(|(timer, _)| is_active[*timer]);
-        let twins = |timer: usize, name: &str| {
-            active().filter(|(other, watch)| *other < timer && watch.name == name).count()
-        };
-        active()
-            .map(|(timer, watch)| (numbered(&watch.name, twins(timer, &watch.name)), timer))
+        let Bounds { timers, is_active, .. } = &modes.all[self.state.mode].bounds;
+        let active = timers.iter().enumerate().skip(1).filter(|(_, timer)| is_active[**timer]);
+        let named = active
+            .map(|(place, timer)| (&modes.hybrid.timing.watches[timer - 1].name, place))
+            .collect_vec();
+        let twins = |at: usize| named[..at].iter().filter(|(name, _)| *name == named[at].0).count();
+        named
+            .iter()
+            .enumerate()
+            .map(|(at, &(name, place))| (numbered(name, twins(at)), place))
             .collect()
     }
 
@@ -42,7 +45,7 @@ impl Step {
 
 impl Walk {
     pub fn start(&mut self, modes: &Modes, jump: &Jump) -> Outcome<()> {
-        let state = State::entered(modes, jump, Zone::all(1 + modes.hybrid.timing.watches.len()))?;
+        let state = State::entered(modes, jump, &Zone::all(1))?;
         self.steps.push(Step { choice: String::new(), state, outputs: jump.outputs.clone() });
         Ok(())
     }

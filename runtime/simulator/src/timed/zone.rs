@@ -70,12 +70,7 @@ pub struct Interval([Limit; 2]);
 impl Zone {
     /// With `size - 1` timers.
     pub fn all(size: usize) -> Zone {
-        Zone {
-            size,
-            limits: (0..size * size)
-                .map(|at| if at / size == at % size { Limit::ZERO } else { Limit::NONE })
-                .collect(),
-        }
+        Zone { size: 1, limits: vec![Limit::ZERO] }.resized(size)
     }
 
     #[inline]
@@ -125,15 +120,7 @@ impl Zone {
     }
 
     pub fn set(&mut self, timer: usize, value: i64) {
-        self.relate(timer, [Limit::new(value, false), Limit::new(-value, false)]);
-    }
-
-    /// Lets it have any value.
-    pub fn free(&mut self, timer: usize) {
-        self.relate(timer, [Limit::NONE; 2]);
-    }
-
-    fn relate(&mut self, timer: usize, [above, below]: [Limit; 2]) {
+        let [above, below] = [value, -value].map(|value| Limit::new(value, false));
         for other in (0..self.size).filter(|&other| other != timer) {
             self.limits[timer * self.size + other] = above + self.limit(0, other);
             self.limits[other * self.size + timer] = self.limit(other, 0) + below;
@@ -146,14 +133,22 @@ impl Zone {
         self
     }
 
-    /// Without its last timers, or with more that have any value.
+    /// A zone whose timers are these of this one. The others have any value.
+    pub fn projected(&self, size: usize, source: impl Fn(usize) -> Option<usize>) -> Zone {
+        let mut limits = Vec::with_capacity(size * size);
+        for plus in 0..size {
+            limits.extend((0..size).map(|minus| match source(plus).zip(source(minus)) {
+                Some((plus, minus)) => self.limit(plus, minus),
+                None if plus == minus => Limit::ZERO,
+                None => Limit::NONE,
+            }));
+        }
+        Zone { size, limits }
+    }
+
+    /// Without its last timers, or with more.
     pub fn resized(&self, size: usize) -> Zone {
-        let (mut zone, kept) = (Zone::all(size), size.min(self.size));
-        (0..kept).for_each(|row| {
-            zone.limits[row * size..][..kept]
-                .copy_from_slice(&self.limits[row * self.size..][..kept])
-        });
-        zone
+        self.projected(size, |timer| (timer < self.size).then_some(timer))
     }
 }
 

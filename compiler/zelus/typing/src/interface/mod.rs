@@ -25,6 +25,9 @@ pub struct Request<'a> {
 pub struct Wishes {
     /// Whether a trace may show every variable of the definition, or only its results.
     pub all_variables: bool,
+    /// Whether a state that only `then` leads to is also reset while it is not active. What it held
+    /// then no longer tells the states of a search apart.
+    pub forgets: bool,
     pub widths: Widths,
     /// A static parameter stays open until the model is reset, if it is made of these scalars alone.
     pub open_scalars: &'static [Shape],
