@@ -4,11 +4,13 @@ use hemiola_model::{TIME_SLACK, Timing, Word};
 use rand_core::{RngCore, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::bounds::{Bound, Bounds, blame, settings};
+use super::bounds::{Bound, Bounds, blame, differences, settings};
 use crate::{Outcome, Stop};
 
-/// Differences of timers that are this close to a bound, as a part of the time, are on it.
-const ROUNDING: f64 = 1e-12;
+/// Timers that are this close to a bound at some time are on it. Bounds themselves are at least 1 apart.
+fn rounding(time: f64) -> f64 {
+(1e-12 * (1.0 + time.abs())).min(0.01)
+}
 
 #[derive(Clone)]
 pub struct Schedule {
@@ -84,18 +86,19 @@ impl Schedule {
             .into());
         }
         let deadline = self.window(now, &bounds.invariants).map_or(now, |window| window.last);
+                let mut deadlines = vec![f64::INFINITY; self.origins.len()];
+        for bound in bounds.invariants.iter().filter(|bound| bound.difference.minus == 0) {
+            let own = &mut deadlines[bound.difference.plus];
+            *own = own.min(self.window(now, [bound]).map_or(now, |window| window.last));
+        }
         for (at, guard) in bounds.guards.iter().enumerate() {
             let guard = guard.as_deref().unwrap_or_default();
-            let is_own = |bound: &&Bound| {
-                guard.iter().any(|own| {
-                    [own.difference.plus, own.difference.minus].contains(&bound.difference.plus)
-                        && bound.difference.plus != 0
-                })
-            };
-            let window = self
-                .window(now, guard.iter().chain(bounds.invariants.iter().filter(is_own)))
-                .filter(|_| !guard.is_empty());
-            let Plan { window: earlier, has_fired, .. } = self.plans[at];
+            let timers = differences(guard).flat_map(|bound| [bound.plus, bound.minus]);
+            let window = self.window(now, guard).filter(|_| !guard.is_empty()).map(|window| Window {
+                last: timers.fold(window.last, |last, timer| last.min(deadlines[timer])),
+                ..window
+            });
+let Plan { window: earlier, has_fired, .. } = self.plans[at];
             if window != earlier || has_fired {
                 let scale = guard
                     .iter()
@@ -141,12 +144,12 @@ impl Schedule {
                 [difference.plus, difference.minus].map(|timer| self.origins[timer]),
             );
             let margin = |edge: f64| {
-                if difference.limit.is_strict() { ROUNDING * (1.0 + edge.abs()) } else { 0.0 }
+                if difference.limit.is_strict() { rounding(edge) } else { 0.0 }
             };
             match (difference.plus, difference.minus) {
                 (_, 0) => window.last = window.last.min(plus + limit - margin(plus + limit)),
                 (0, _) => window.first = window.first.max(minus - limit + margin(minus - limit)),
-                _ if minus - plus - limit <= ROUNDING * (1.0 + now) - 2.0 * margin(now) => {}
+                _ if minus - plus - limit <= rounding(now) - 2.0 * margin(now) => {}
                 _ => return None,
             }
         }
