@@ -54,7 +54,7 @@ fn ways(folder: &str) -> &'static [Way] {
             DOP853,
             TAYLOR,
         ],
-        "timers" => &[Way::AsWritten, Way::Built],
+        "timers" | "hydra" => &[Way::AsWritten, Way::Built],
         "cascades" | "events" => &[Way::AsWritten, INTERPRETED, CLUSTERS, RADAU],
         _ => &[Way::AsWritten],
     }

@@ -14,6 +14,7 @@ import tempfile
 from pathlib import Path
 
 import growth
+import noncausal
 import precision
 import ratios
 import search
@@ -22,6 +23,7 @@ from measure import PYTHON, ROOT, Bench
 STUDIES = {
     "compiler": growth.compiler,
     "growth": growth.growth,
+    "noncausal": noncausal.costs,
     "output": growth.output,
     "precision": precision.plot,
     "search": search.fischer,

@@ -55,6 +55,8 @@ pub enum Show {
     Cascades,
     /// Which variables depend on each other
     Clusters,
+    /// Which equation of a noncausal model gives which signal
+    Causality,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -120,6 +122,8 @@ pub enum Emit {
     Rust(Embedded),
     /// A Functional Mock-up Unit, for model exchange and co-simulation
     Fmu(Fmu),
+    /// The normal form of a noncausal model, as a program
+    Flat(Fixed),
     /// The equational form: one equation for each scalar, on a clock
     Flow(Fixed),
     /// The imperative form, optimised as for native code

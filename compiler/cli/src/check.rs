@@ -4,9 +4,10 @@ use std::path::Path;
 
 use hemiola_flow::analysis::{Cascades, clusters};
 use hemiola_model::{Port, Shape};
-use hemiola_pipeline::{Failure, Outcome, Reporter, analyse, print};
+use hemiola_pipeline::{Failure, Noncausal, Outcome, Reporter, analyse, is_noncausal, print};
 use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Sources, Span};
+use hydra_causal::{Changing, Step};
 use itertools::Itertools;
 use serde_json::{Value, json};
 use zelus_typing::interface::{Refusal, Request, Wishes};
@@ -61,6 +62,9 @@ fn check_file(
     arguments: &Check,
     reporter: &mut Reporter,
 ) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
+    if is_noncausal(path) {
+        return check_noncausal(path, arguments, reporter);
+    }
     let (program, analysis) = analyse(path, &arguments.search, reporter)?;
     let (mut diagnostics, mut shown) = (analysis.diagnostics, Vec::new());
     if diagnostics.iter().any(Diagnostic::is_error) {
@@ -75,7 +79,10 @@ fn check_file(
             Ok(flow) => flow,
             Err(error) if error.class == Class::LIMIT => return Err((*error).into()),
             Err(error) => {
-                let asked = arguments.show.iter().any(|show| *show != Show::Types);
+                let asked = arguments
+                    .show
+                    .iter()
+                    .any(|show| matches!(show, Show::Cascades | Show::Clusters));
                 shown.extend(asked.then(|| Shown {
                     text: format!("{name} is not analysed: {}\n", error.title),
                     data: json!({ "name": name, "skipped": error.title }),
@@ -97,6 +104,58 @@ fn check_file(
         (diagnostic.title.clone(), diagnostic.labels.iter().map(|label| label.span).collect_vec())
     };
     Ok((diagnostics.into_iter().unique_by(places).collect(), shown))
+}
+
+/// Only `main` must be balanced, and only its first configuration is known.
+fn check_noncausal(
+    path: &Path,
+    arguments: &Check,
+    reporter: &mut Reporter,
+) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
+    let (program, mut shown) = match Noncausal::check(path, &arguments.search, reporter)? {
+        Ok(program) => (program, Vec::new()),
+        Err(errors) => return Ok((errors, Vec::new())),
+    };
+    for (at, name) in program.definitions().filter(|_| arguments.show.contains(&Show::Types)) {
+        let (name, ty) = (name.as_str(), program.type_of(at));
+        shown.push(Shown {
+            text: format!("{name} : {ty}\n"),
+            data: json!({ "name": name, "type": ty }),
+        });
+    }
+    let wants_causality = arguments.show.contains(&Show::Causality);
+    let main = program.definitions().find(|(_, name)| *name == "main");
+    let Some((definition, name)) =
+        main.or(program.definitions().last().filter(|_| wants_causality))
+    else {
+        return Ok((Vec::new(), shown));
+    };
+    if program
+        .parameters(definition)
+        .ok_or_else(|| Noncausal::no_model(&program, definition))?
+        .is_empty()
+    {
+        let program = Noncausal { program, definition, arguments: Vec::new() };
+        let changing = Changing::new(program.model(&reporter.sources, false))?;
+        shown.extend(wants_causality.then(|| show_causality(&name, &changing.causality())));
+    } else if wants_causality {
+        let why = "it has parameters";
+        shown.push(Shown {
+            text: format!("{name} is not analysed: {why}\n"),
+            data: json!({ "name": name.as_str(), "skipped": why }),
+        });
+    }
+    Ok((Vec::new(), shown))
+}
+
+fn show_causality(name: &str, steps: &[Step]) -> Shown {
+    let (mut text, mut listed) = (format!("causality of {name}\n"), Vec::new());
+    for Step { method, signals, equations } in steps {
+        text += &format!("  {}: {method}\n", signals.join(", "));
+        text.extend(equations.iter().map(|equation| format!("    {equation}\n")));
+        listed.push(json!({ "signals": signals, "method": method, "equations": equations }));
+    }
+    Shown { text, data: json!({ "name": name, "causality": listed }) }
 }
 
 /// Cascades depend on how instances are joined, so they are looked for in what nothing else uses.

@@ -1,20 +1,21 @@
 //! `hemiola run`, `explore` and `build`.
 
 use std::cell::RefCell;
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use hemiola_codegen::native;
 use hemiola_model::Description;
 use hemiola_pipeline::{
     Compiled, Failure, Outcome, Purpose, Reporter, Simulation, Top, accept, compile, compile_all,
-    request, usage,
+    is_noncausal, request, usage,
 };
 use hemiola_simulator::{Method, Native, Partition, check_distinct};
 use zelus_reference::Interpreter;
 use zelus_typing::interface::Wishes;
 
-use crate::arguments::{Build, Engine, Explore, Link, Run};
-use crate::link;
+use crate::arguments::{Build, Engine, Explore, Run};
+use crate::{link, noncausal};
 
 fn internal(error: native::Error) -> Failure {
     Failure::Internal(error.to_string())
@@ -24,7 +25,18 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
     let written = [&options.output, &options.events, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
     let all_variables = !options.vars.is_empty();
-    if engine == Engine::Reference {
+    let simulation = Simulation {
+        all_variables,
+        is_searched: false,
+        partition: options.partition(),
+        insists_on_series: options.solver == Method::Taylor,
+    };
+    if is_noncausal(&top.file) {
+        return match engine == Engine::Native && link.files.is_empty() {
+            true => noncausal::run(&top, simulation, options, reporter),
+            false => Err(usage("--engine reference and --link are for Zélus programs")),
+        };
+    } else if engine == Engine::Reference {
         if !link.files.is_empty() {
             return Err(usage("--link needs --engine native: the interpreter cannot call C"));
         }
@@ -41,15 +53,9 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
         let description = model.description.clone();
         return Ok(hemiola_simulator::run(vec![model], &description, &options)?);
     }
-    let simulation = Simulation {
-        is_searched: false,
-        all_variables,
-        partition: options.partition(),
-        insists_on_series: options.solver == Method::Taylor,
-    };
     let Compiled { flow, machine } =
         compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
-    let (models, _library) = load(machine, &flow.description, &link, &top)?;
+    let (models, _library) = load(machine, &flow.description, &link.files, &top)?;
     Ok(hemiola_simulator::run(models, &flow.description, &options)?)
 }
 
@@ -59,21 +65,24 @@ pub fn explore(
 ) -> Outcome<()> {
     let written = [&options.output, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
+    if is_noncausal(&top.file) {
+        return Err(usage("`explore` is for Zélus programs with timers"));
+    }
     let purpose = Purpose::Speed(Simulation { is_searched: true, ..Simulation::USUAL });
     let Compiled { flow, machine } = compile(&top, &mut options.set, purpose, reporter)?;
     hemiola_flow::check_symbolic(&flow)?;
-    let (mut models, _library) = load(machine, &flow.description, &link, &top)?;
+    let (mut models, _library) = load(machine, &flow.description, &link.files, &top)?;
     Ok(hemiola_simulator::explore(models.swap_remove(0), &flow.description, &options)?)
 }
 
 /// The model of each part, which compiles its functions as they are called. They call into the library.
-fn load(
+pub fn load(
     machine: hemiola_machine::Program,
     description: &Description,
-    link: &Link,
+    files: &[PathBuf],
     top: &Top,
 ) -> Outcome<(Vec<Native>, link::Library)> {
-    let library = link::Library::load(&link.files, &machine)?;
+    let library = link::Library::load(files, &machine)?;
     let jit = native::Jit::new(machine, &library.addresses, top.verify).map_err(internal)?;
     let (codes, jit) = (jit.codes(), RefCell::new(jit));
     let compiler = move |part, function| {

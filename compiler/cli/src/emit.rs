@@ -3,7 +3,10 @@
 use std::fs;
 
 use hemiola_embedded::{Code, File, Model, Unit};
-use hemiola_pipeline::{Outcome, Purpose, Reporter, Simulation, compile_fixed, print, usage};
+use hemiola_pipeline::{
+    Fixed, Noncausal, Outcome, Purpose, Reporter, Simulation, compile_fixed, is_noncausal, print,
+    usage,
+};
 use hemiola_simulator::{Destination, check_distinct};
 use hemiola_source::Diagnostic;
 
@@ -16,6 +19,14 @@ pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
         Emit::C(arguments) => code(arguments, hemiola_embedded::c, reporter),
         Emit::Rust(arguments) => code(arguments, hemiola_embedded::rust, reporter),
         Emit::Fmu(arguments) => fmu(arguments, reporter),
+        Emit::Flat(Fixed { top, mut set }) if is_noncausal(&top.file) => {
+            let Noncausal { program, definition, arguments } =
+                Noncausal::accept(&top, &mut set, reporter)?;
+            print(hydra_language::flat(&program, definition, &arguments)?)
+        }
+        Emit::Flat(_) => {
+            Err(usage("only a noncausal model, .hydra, has a flat form; try `emit flow`"))
+        }
         Emit::Flow(model) => print(compile_fixed(&model, as_run, reporter)?.flow),
         Emit::Machine(model) => print(compile_fixed(&model, as_run, reporter)?.machine),
     }

@@ -5,6 +5,7 @@ mod check;
 mod commands;
 mod emit;
 mod link;
+mod noncausal;
 
 use std::process::ExitCode;
 

@@ -35,6 +35,8 @@ pub struct Program {
     /// Runs once, before `main`. Its outputs are the globals.
     pub prelude: NodeId,
     pub faults: PrimaryMap<FaultId, (Cause, Span)>,
+    /// The notes of sites: for a fault by its number, and for a continuous state by its name.
+    pub notes: Vec<(Symbol, String)>,
     pub externals: PrimaryMap<ExternalId, External>,
     /// The ports of `main`, whose scalars are its inputs and outputs. The split adds the rest.
     pub description: Description,

@@ -197,6 +197,7 @@ mod tests {
             main,
             prelude: main,
             faults: Default::default(),
+            notes: Vec::new(),
             externals: Default::default(),
             description: Default::default(),
         };

@@ -16,7 +16,7 @@ pub struct Search {
 /// Which model to compile.
 #[derive(Args, Clone, Default)]
 pub struct Top {
-    /// A Zélus program, .zls
+    /// A Zélus program, .zls, or a noncausal model, .hydra
     pub file: PathBuf,
     /// The top definition [default: `main`, else the last in the file]
     #[arg(long, value_name = "NAME")]

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use hemiola_source::{Class, Diagnostic, decode, limits};
-use zelus_typing::{Loader, SourceFile};
+use hemiola_source::{Class, Diagnostic, SourceFile, decode, limits};
+use zelus_typing::Loader;
 
 use crate::arguments::Search;
 use crate::report::{Outcome, usage};
@@ -23,16 +23,21 @@ fn read(path: &Path) -> io::Result<Result<SourceFile, Diagnostic>> {
     })
 }
 
+pub fn is_noncausal(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("hydra"))
+}
+
 /// A file that the command line names, and where its modules are.
 pub fn open(path: &Path, search: &Search) -> Outcome<(SourceFile, Folders)> {
     let file =
         read(path).map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
-    if !path
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("zls") || extension == "zli")
+    if !is_noncausal(path)
+        && !path
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("zls") || extension == "zli")
     {
         return Err(usage(format!(
-            "`{}` is in no known language: a Zélus program ends in .zls, and an interface in .zli",
+            "`{}` is in no known language: a Zélus program ends in .zls, its interface in .zli, and a noncausal model in .hydra",
             path.display()
         )));
     }
@@ -48,9 +53,14 @@ pub struct Folders(Vec<PathBuf>);
 
 impl Loader for Folders {
     fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic> {
-        let mut paths = self.0.iter().flat_map(|folder| {
-            ["zls", "zli"].map(|extension| folder.join(format!("{stem}.{extension}")))
-        });
+        self.find(&[&format!("{stem}.zls"), &format!("{stem}.zli")])
+    }
+}
+
+impl Folders {
+    /// The first file that has one of these names.
+    pub fn find(&self, names: &[&str]) -> Result<Option<SourceFile>, Diagnostic> {
+        let mut paths = self.0.iter().flat_map(|folder| names.iter().map(|name| folder.join(name)));
         let Some(path) = paths.find(|path| path.is_file()) else { return Ok(None) };
         read(&path)
             .map_err(|error| {

@@ -11,13 +11,17 @@
 mod arguments;
 mod files;
 mod module;
+mod noncausal;
 mod passes;
 mod report;
 mod verifier;
 
 pub use arguments::{Fixed, Search, Top};
+pub use files::is_noncausal;
 pub use module::{Module, Refused};
+pub use noncausal::Noncausal;
 pub use passes::{
-    Compiled, Purpose, Simulation, accept, analyse, compile, compile_all, compile_fixed, request,
+    Compiled, Purpose, Simulation, accept, analyse, compile, compile_all, compile_fixed,
+    compile_flow, request,
 };
 pub use report::{Failure, Outcome, Reporter, print, reported, usage};

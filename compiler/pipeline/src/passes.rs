@@ -6,16 +6,16 @@ use hemiola_flow::Cut;
 use hemiola_flow::analysis::Cascades;
 use hemiola_model::{Function, Shape};
 use hemiola_simulator::{Halt, Partition, Setting, parameter_value};
-use hemiola_source::{Class, Diagnostic, Sources, closest};
+use hemiola_source::{Class, Diagnostic, Sources, Symbol, closest};
 use itertools::Itertools;
 use zelus_analysis::Analysis;
 use zelus_typing::interface::{Refusal, Request, Wishes};
 use zelus_typing::tree::{GlobalId, Program};
 
 use crate::arguments::{Fixed, Search, Top};
-use crate::files;
 use crate::report::{Failure, Outcome, Reporter, usage};
 use crate::verifier::{Verifier, check_records};
+use crate::{Noncausal, files};
 
 /// Every static check. The diagnostics are in the order of the text.
 pub fn analyse(
@@ -91,7 +91,7 @@ pub fn compile(
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
     let flow = lower(top, settings, purpose, reporter)?;
-    finish(flow, top, purpose, reporter)
+    finish(flow, top, purpose, &reporter.sources)
 }
 
 /// As far as normalised Flow.
@@ -101,9 +101,15 @@ fn lower(
     purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<hemiola_flow::Program> {
+    let all_variables = matches!(purpose, Purpose::Speed(Simulation { all_variables: true, .. }));
+    if files::is_noncausal(&top.file) {
+        let program = Noncausal::accept(top, settings, reporter)?;
+        let mut flow = hydra_causal::listed(program.model(&reporter.sources, all_variables))?;
+        return normalise(&mut flow, top).map(|()| flow);
+    }
     let (program, main) = accept(top, reporter)?;
     let wishes = Wishes {
-        all_variables: matches!(purpose, Purpose::Speed(Simulation { all_variables: true, .. })),
+        all_variables,
         forgets: matches!(purpose, Purpose::Speed(Simulation { is_searched: true, .. })),
         widths: top.widths(),
         open_scalars: &[],
@@ -120,17 +126,16 @@ fn lower(
     let (mut flow, left) = open.map_or_else(|| lower(&[]), Ok)?;
     *settings = left;
 
-    let verifier = Verifier::new(top);
-    hemiola_flow::normalise(&mut flow, &mut verifier.of_flow())?;
+    normalise(&mut flow, top)?;
     reporter.show(&Cascades::of(&flow).warnings());
-    verifier.verdict().map(|()| flow)
+    Ok(flow)
 }
 
 fn finish(
     mut flow: hemiola_flow::Program,
     top: &Top,
     purpose: Purpose,
-    reporter: &Reporter,
+    sources: &Sources,
 ) -> Outcome<Compiled> {
     let verifier = Verifier::new(top);
     if let Purpose::Speed(Simulation { partition, .. }) = purpose {
@@ -152,7 +157,34 @@ fn finish(
             .help("name the controller with --main, or use `period`")
             .into());
     }
-    let mut machine = hemiola_flow::split(&mut flow, &reporter.sources, &mut verifier.of_flow())?;
+    verifier.verdict().and_then(|()| split(flow, top, purpose, sources))
+}
+
+/// One configuration of a noncausal model. It stays in one part, and holds its inputs.
+pub fn compile_flow(
+    mut flow: hemiola_flow::Program,
+    top: &Top,
+    simulation: Simulation,
+    sources: &Sources,
+) -> Outcome<Compiled> {
+    normalise(&mut flow, top)?;
+    split(flow, top, Purpose::Speed(simulation), sources)
+}
+
+fn normalise(flow: &mut hemiola_flow::Program, top: &Top) -> Outcome<()> {
+    let verifier = Verifier::new(top);
+    hemiola_flow::normalise(flow, &mut verifier.of_flow())?;
+    verifier.verdict()
+}
+
+fn split(
+    mut flow: hemiola_flow::Program,
+    top: &Top,
+    purpose: Purpose,
+    sources: &Sources,
+) -> Outcome<Compiled> {
+    let verifier = Verifier::new(top);
+    let mut machine = hemiola_flow::split(&mut flow, sources, &mut verifier.of_flow())?;
     verifier.of_machine()("split", &machine);
     hemiola_machine::tidy(&mut machine, &mut verifier.of_machine());
     if let Purpose::Speed(Simulation { insists_on_series, .. }) = purpose {
@@ -173,7 +205,7 @@ pub fn compile_fixed(
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
     let flow = lower_fixed(model, purpose, reporter)?;
-    finish(flow, &model.top, purpose, reporter)
+    finish(flow, &model.top, purpose, &reporter.sources)
 }
 
 /// For an executable, which takes any options: the model under each of [`Partition::ALL`].
@@ -184,7 +216,7 @@ pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compil
     let flow = lower_fixed(model, purposes[0], reporter)?;
     purposes
         .into_iter()
-        .map(|purpose| finish(flow.clone(), &model.top, purpose, reporter))
+        .map(|purpose| finish(flow.clone(), &model.top, purpose, &reporter.sources))
         .collect()
 }
 
@@ -211,7 +243,8 @@ pub fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)
     if analysis.diagnostics.iter().any(Diagnostic::is_error) {
         return Err(Failure::Rejected);
     }
-    let main = choose(&program, top)?;
+    let defined = program.top.iter().filter(|&&id| program.globals[id].definition().is_some());
+    let main = choose(defined.map(|&id| (id, program.globals[id].name)), top)?;
     if analysis.starts_undefined(main) {
         let global = &program.globals[main];
         let warning = Diagnostic::new(
@@ -226,15 +259,17 @@ pub fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)
     Ok((program, main))
 }
 
-fn choose(program: &Program, top: &Top) -> Outcome<GlobalId> {
-    let candidates =
-        program.top.iter().copied().filter(|&id| program.globals[id].definition().is_some());
-    let name = |id: GlobalId| program.globals[id].name.as_str();
-    let named = |wanted: &str| candidates.clone().find(|&id| name(id) == wanted);
+pub(crate) fn choose<T>(
+    candidates: impl Iterator<Item = (T, Symbol)> + Clone,
+    top: &Top,
+) -> Outcome<T> {
+    let name = |(_, name): (T, Symbol)| name.as_str();
+    let named =
+        |wanted: &str| candidates.clone().find(|(_, name)| *name == wanted).map(|(id, _)| id);
     let file = top.file.display();
     let Some(wanted) = &top.main else {
         return named("main")
-            .or(candidates.clone().next_back())
+            .or(candidates.clone().last().map(|(id, _)| id))
             .ok_or_else(|| usage(format!("`{file}` defines nothing to run")));
     };
     named(wanted).ok_or_else(|| {

@@ -35,6 +35,12 @@ impl From<Diagnostic> for Failure {
     }
 }
 
+impl From<Box<Diagnostic>> for Failure {
+    fn from(diagnostic: Box<Diagnostic>) -> Failure {
+        Failure::Program(diagnostic)
+    }
+}
+
 #[derive(Default)]
 pub struct Reporter {
     pub sources: Sources,

@@ -14,6 +14,7 @@ impl Class {
     pub const KIND: Class = Class::Error("kind");
     pub const CAUSALITY: Class = Class::Error("causality");
     pub const INIT: Class = Class::Error("init");
+    pub const BALANCE: Class = Class::Error("balance");
     pub const LIMIT: Class = Class::Error("limit");
     /// The program is right, but cannot be run.
     pub const UNSUPPORTED: Class = Class::Error("unsupported");

@@ -21,6 +21,12 @@ impl Span {
     }
 }
 
+/// A file as it has been read.
+pub struct SourceFile {
+    pub name: String,
+    pub text: String,
+}
+
 pub struct File {
     pub name: String,
     pub text: String,
@@ -97,7 +103,12 @@ impl Sources {
         let words: Vec<&str> = self.text(span).split_whitespace().take(LONGEST_EXCERPT).collect();
         let excerpt =
             words.join(" ").chars().filter(|c| !c.is_control()).take(LONGEST_EXCERPT).collect();
-        Site { position: self.position(span).to_string(), excerpt, span: (span.start, span.end) }
+        Site {
+            position: self.position(span).to_string(),
+            excerpt,
+            span: (span.start, span.end),
+            note: String::new(),
+        }
     }
 
     pub fn position(&self, span: Span) -> Position<'_> {

@@ -8,7 +8,7 @@ mod render;
 
 pub use decode::decode;
 pub use diagnostic::{Class, Diagnostic, Label, closest};
-pub use files::{File, Position, Sources, Span};
+pub use files::{File, Position, SourceFile, Sources, Span};
 
 /// An interned name: copying and comparing one costs nothing.
 pub type Symbol = ustr::Ustr;

@@ -36,6 +36,8 @@ pub struct Link {
 pub enum Source {
     /// The inputs of the top definition.
     Inputs,
+    /// What the director of the run gives.
+    Director,
     /// This copy's index in each of its loops.
     Iteration,
     /// The outputs of a part: an equal share of the words from each of its copies.

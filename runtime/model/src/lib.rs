@@ -162,6 +162,8 @@ pub struct Site {
     pub excerpt: String,
     /// The compiler's own offsets, with which it shows the source.
     pub span: (u32, u32),
+    /// What to say if the run stops here, where the text alone would not explain it. Mostly empty.
+    pub note: String,
 }
 
 /// An operation that may stop the run.
@@ -180,4 +182,17 @@ pub enum Cause {
     Character,
     /// The service that failed says why.
     Service,
+    /// The note of its site says why. The compiler knows that by this number.
+    Equation {
+        flaw: Flaw,
+        note: usize,
+    },
+}
+
+/// What can be wrong with undirected equations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Flaw {
+    Unsolved,
+    Clash,
+    Unbalanced,
 }

@@ -13,7 +13,7 @@ mod trace;
 
 use std::time::Instant;
 
-use hemiola_model::{Description, Function, Word};
+use hemiola_model::{Description, Function, Hybrid, Word};
 
 pub use halt::{Halt, Outcome, Stop, complain};
 pub use host::{Host, format_float};
@@ -47,10 +47,31 @@ pub trait Model: Clone {
     fn memory(&self) -> &[Word];
 }
 
+/// Replaces a hybrid model, which has one part and only floats for outputs, as it runs.
+pub trait Director<M> {
+    /// The held inputs of the present model.
+    fn entry(&self) -> Vec<Word>;
+
+    /// Sees the outputs of each reaction, and may give the model for the next. Its outputs start as before.
+    fn follow(&mut self, outputs: &[f64]) -> Outcome<Option<(M, &'static Hybrid)>>;
+
+    /// For `--stats`.
+    fn counts(&self) -> [(&'static str, u64); 2];
+}
+
 /// Simulates a model as the options say: one node, or each of the parts that the description lists.
 /// Whatever was computed before a halt is written out.
 pub fn run<M: Model>(
+    parts: Vec<M>,
+    description: &Description,
+    options: &RunOptions,
+) -> Outcome<()> {
+    run_directed(parts, None, description, options)
+}
+
+pub fn run_directed<M: Model>(
     mut parts: Vec<M>,
+    director: Option<&mut dyn Director<M>>,
     description: &Description,
     options: &RunOptions,
 ) -> Outcome<()> {
@@ -67,7 +88,7 @@ pub fn run<M: Model>(
     let pace = pace::Pace::new(axis, end, options.realtime, shows_rows);
     let mut session = Session { host, description, options, recorder, pace, counts: Vec::new() };
     let outcome = match description.hybrid {
-        Some(_) => hybrid::simulate(&mut session, &parts, inputs),
+        Some(_) => hybrid::simulate(&mut session, &parts, director, inputs),
         None => discrete::simulate(&mut session, &mut parts[0], &mut inputs),
     };
     let Session { mut host, recorder, pace, counts, .. } = session;

@@ -4,7 +4,9 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use hemiola_model::{Cause, Code, Context, Description, Entry, Fault, Function, Service, Word};
+use hemiola_model::{
+    Cause, Code, Context, Description, Entry, Fault, Flaw, Function, Service, Word,
+};
 
 use crate::{Halt, Host, Model, Outcome, Stop};
 
@@ -79,6 +81,19 @@ impl Native {
         let Fault { cause, site } = &self.shared.faults[status as usize - 1];
         let mut halt = match cause {
             Cause::Service => host.failure.take().expect("a service that fails says why"),
+            Cause::Equation { flaw, .. } => {
+                let (class, help) = match flaw {
+                    Flaw::Unsolved => (
+                        "solver",
+                        "if there is a solution, `init` the unknown itself, or more of the states",
+                    ),
+                    Flaw::Clash => {
+                        ("init", "initial equations that are not needed must agree with the rest")
+                    }
+                    Flaw::Unbalanced => ("balance", "`hemiola run` names all the equations"),
+                };
+                Stop::new(class, &site.note).help(help).into()
+            }
             cause => Stop::of(*cause, value.cast_signed()).into(),
         };
         if let Halt::Stop(stop) = &mut *halt {
@@ -95,7 +110,7 @@ impl Stop {
             Cause::Division => "an integer is divided by zero".to_owned(),
             Cause::Index { length } => format!("the index {value} is outside an array of {length}"),
             Cause::Character => format!("no character has the code {value}"),
-            Cause::Service => "a standard function failed".to_owned(),
+            Cause::Service | Cause::Equation { .. } => unreachable!("its fault says why"),
         };
         Stop::new("runtime", message)
     }

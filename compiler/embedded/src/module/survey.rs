@@ -69,6 +69,7 @@ impl Module<'_> {
                 Cause::Division => ("division", "an integer is divided by zero"),
                 Cause::Index { .. } => ("index", "an index is outside its array"),
                 Cause::Character => ("character", "no character has this code"),
+                Cause::Equation { .. } => ("equation", fault.site.note.as_str()),
                 Cause::Service => ("bound", "the bound of Random.int is out of range"),
             };
             let message = format!("{}: {what}", self.place(span));

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use hemiola_machine::{Memory, Scalar, Slot};
 use hemiola_model::{Function, Hybrid, Site, Sites};
-use hemiola_source::{Class, Diagnostic, Span};
+use hemiola_source::{Class, Diagnostic, Span, Symbol};
 
 use super::routine::{Home, Otherwise, Routine};
 use super::state::State;
@@ -67,7 +67,13 @@ impl Phases {
         }
     }
 
-    pub fn describe(&self, whole: &Node, part: &mut Hybrid, site: impl Fn(Span) -> Site) {
+    pub fn describe(
+        &self,
+        whole: &Node,
+        part: &mut Hybrid,
+        notes: &[(Symbol, String)],
+        site: impl Fn(Span) -> Site,
+    ) {
         let node = &self.reacting;
         let sites = |variables: &[Var]| {
             let equations = variables.iter().map(|&variable| &node.equations[variable]);
@@ -80,6 +86,10 @@ impl Phases {
         (part.site, part.timing) = (site(node.span), self.timed.describe(whole, &site));
         [part.states, part.crossings, part.timers] =
             [&self.states, &self.crossings, &self.timers].map(|variables| sites(variables));
+        for (&state, (site, _)) in self.states.iter().zip(&mut part.states.0) {
+            let note = notes.iter().find(|(name, _)| node.equations[state].name == Some(*name));
+            site.note.extend(note.map(|(_, note)| note.as_str()));
+        }
     }
 
     pub fn step<'a>(

@@ -12,7 +12,7 @@ mod timing;
 
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use hemiola_machine::{Instance, Machine, MachineId};
-use hemiola_model::{Fault, Function, Hybrid};
+use hemiola_model::{Cause, Fault, Function, Hybrid, Site};
 use hemiola_source::{Class, Diagnostic, Sources};
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
@@ -60,7 +60,14 @@ pub fn split(
     program.description.faults = program
         .faults
         .values()
-        .map(|&(cause, span)| Fault { cause, site: sources.site(span) })
+        .map(|&(cause, span)| {
+            let note = if let Cause::Equation { note, .. } = cause {
+                program.notes[note].1.clone()
+            } else {
+                String::new()
+            };
+            Fault { cause, site: Site { note, ..sources.site(span) } }
+        })
         .collect();
     let copies = program.description.upstream.iter().map(Hybrid::copies).chain([1]);
     limits::check_memory(&machines, copies, program.nodes[program.main].span)?;
@@ -121,13 +128,13 @@ impl Splitter<'_> {
                 simplify::simplify(self.program, node);
                 (self.inspect)("specialise", self.program, node);
             }
-            let Program { description, upstream, nodes, .. } = &mut *self.program;
+            let Program { description, upstream, nodes, notes, .. } = &mut *self.program;
             let whole = description.hybrid.is_none().then(|| Hybrid::whole(description, false));
             let part = match upstream.binary_search(&id) {
                 Ok(at) => &mut description.upstream[at],
                 Err(_) => description.hybrid.get_or_insert(whole.unwrap_or_default()),
             };
-            phases.describe(&nodes[id], part, |span| self.sources.site(span));
+            phases.describe(&nodes[id], part, notes, |span| self.sources.site(span));
         }
         let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
         let mut state = State::of(node);

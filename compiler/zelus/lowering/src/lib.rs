@@ -58,7 +58,16 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
     let Lowerer { mut nodes, statics, faults, externals, mut description, shapes, .. } = lowerer;
     (description.boxed, description.enumerations) = (shapes.boxed, shapes.enumerations);
     let prelude = nodes.push(statics.into_prelude());
-    Ok(flow::Program { nodes, main, upstream: Vec::new(), prelude, faults, externals, description })
+    Ok(flow::Program {
+        nodes,
+        main,
+        upstream: Vec::new(),
+        prelude,
+        faults,
+        notes: Vec::new(),
+        externals,
+        description,
+    })
 }
 
 struct Lowerer<'a> {

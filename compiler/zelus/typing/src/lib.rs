@@ -18,9 +18,9 @@ mod timers;
 pub mod tree;
 pub mod types;
 
-use hemiola_source::{Class, Diagnostic, Sources, Span};
+use hemiola_source::{Class, Diagnostic, SourceFile, Sources, Span};
 
-pub use modules::{Loader, SourceFile};
+pub use modules::Loader;
 use tree::Program;
 use types::{Mismatch, TypeId, TypeName, TypePrinter};
 

@@ -4,7 +4,7 @@ use std::mem;
 use std::path::Path as FilePath;
 use std::rc::Rc;
 
-use hemiola_source::{Class, Diagnostic, Span, Symbol, limits};
+use hemiola_source::{Class, Diagnostic, SourceFile, Span, Symbol, limits};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use zelus_syntax::ast::{Declaration, Name, Path};
@@ -13,12 +13,6 @@ use crate::Checker;
 use crate::tree::GlobalId;
 use crate::types::TypeName;
 
-pub struct SourceFile {
-    pub name: String,
-    pub text: String,
-}
-
-/// The checker's only way to the file system.
 pub trait Loader {
     /// The first of `stem.zls` and `stem.zli` on the search path, or why it cannot be read.
     fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic>;

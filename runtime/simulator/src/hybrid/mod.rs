@@ -22,11 +22,11 @@ mod world;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hemiola_model::{Function, Hybrid, TIME_SLACK};
+use hemiola_model::{Function, Hybrid, Source, TIME_SLACK};
 
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Timeline};
-use crate::{Chatter, Halt, Method, Model, Outcome, Session, smaller};
+use crate::{Chatter, Director, Halt, Method, Model, Outcome, Session, smaller};
 use output::{Output, Row};
 use part::Part;
 use world::{Common, World};
@@ -34,8 +34,16 @@ use world::{Common, World};
 /// So many of the last reactions of an endless cascade are looked at for its causes.
 const REMEMBERED_REACTIONS: u64 = 64;
 
-pub fn simulate<M: Model>(session: &mut Session, models: &[M], inputs: Inputs) -> Outcome<()> {
+pub fn simulate<M: Model>(
+    session: &mut Session,
+    models: &[M],
+    director: Option<&mut dyn Director<M>>,
+    inputs: Inputs,
+) -> Outcome<()> {
     let mut run = Run::new(session, models, inputs)?;
+    if let Some(director) = director {
+        (run.common.entry, run.director) = (director.entry(), Some(director as _));
+    }
     let outcome = run.all().map_err(|halt| halt.when(format_args!("time {}", run.now)));
     if outcome.as_ref().is_err_and(|halt| !matches!(**halt, Halt::Usage(_))) {
         // Why it stopped matters more than a fault in this.
@@ -59,6 +67,8 @@ struct Run<'s, 'a, M> {
     reacting: Vec<usize>,
     /// The causes of the last reactions of a long cascade.
     recent: Vec<(usize, usize)>,
+    director: Option<&'s mut dyn Director<M>>,
+    settings: Settings,
     output: Output,
     now: f64,
     end: f64,
@@ -87,7 +97,11 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             *end += part.copies();
             Some(*end)
         });
-        let output = Output::new(session, models.iter().any(M::may_fail));
+        let is_directed = description
+            .parts()
+            .flat_map(|part| &part.held)
+            .any(|link| link.source == Source::Director);
+        let output = Output::new(session, is_directed || models.iter().any(M::may_fail));
         let mut timeline = Timeline::new(inputs, &mut session.host)?;
         if !description.parts().any(Hybrid::reads_inputs) {
             timeline.ignore();
@@ -95,6 +109,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         let common = Common {
             session,
             timeline,
+            entry: Vec::new(),
             firsts: [0].into_iter().chain(ends).collect(),
             calls: Default::default(),
             is_instant: true,
@@ -113,6 +128,8 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             reacting: Vec::with_capacity(parts.len()),
             parts,
             recent: Vec::new(),
+            director: None,
+            settings,
             output,
             now: 0.0,
             end: options.end_time(),
@@ -260,6 +277,9 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             if microstep >= remembered {
                 self.remember_causes();
             }
+            if self.director.is_some() && self.follow()? {
+                continue;
+            }
             let again =
                 self.each(|part, world| part.conclude(world))? | self.common.timeline.end_pulses();
             self.housekeep()?;
@@ -272,6 +292,20 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             }
         }
         Err(self.endless_cascade(most))
+    }
+
+    /// Says whether the director has replaced the model.
+    #[cold]
+    fn follow(&mut self) -> Outcome<bool> {
+        let Some(director) = &mut self.director else { return Ok(false) };
+        let outputs = bytemuck::cast_slice(self.parts[0].reactor.plant.outputs());
+        let Some((model, hybrid)) = director.follow(outputs)? else { return Ok(false) };
+        self.common.entry = director.entry();
+        let mut next = Part::new(model, hybrid, 0, self.settings, &self.common, &[]);
+        next.succeed(&self.parts[0]);
+        self.parts[0] = next;
+        self.with(0, |part, world| part.reactor.plant.reset(world))?;
+        self.housekeep().map(|()| true)
     }
 
     #[cold]
@@ -335,6 +369,8 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             ("events", self.events),
             ("reactions", self.reactions),
         ];
-        self.common.session.counts.extend(counts);
+        self.common.session.counts.extend(
+            counts.into_iter().chain(self.director.iter().flat_map(|director| director.counts())),
+        );
     }
 }

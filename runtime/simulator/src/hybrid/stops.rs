@@ -62,11 +62,12 @@ pub fn stuck<M>(plant: &Plant<M>, Stuck { state, is_undefined }: Stuck, method: 
             "it may grow without bound: check the signs in its feedback, and divisors near zero",
         ),
     };
-    blame(
-        Stop::new("solver", message).help(help),
-        members(plant, &plant.hybrid.states).nth(state),
-        part,
-    )
+    match members(plant, &plant.hybrid.states).nth(state) {
+        Some((site, _)) if !site.note.is_empty() => {
+            Stop::new("solver", &site.note).at(site, "").help("its solution may end here, or turn back; a switch can change the equations before that")
+        }
+        member => blame(Stop::new("solver", message).help(help), member, part),
+    }
 }
 
 /// A warning, since the flow may yet get easier.

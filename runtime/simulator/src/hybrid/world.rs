@@ -10,6 +10,8 @@ use crate::{Model, Outcome, Session};
 pub struct Common<'s, 'a> {
     pub session: &'s mut Session<'a>,
     pub timeline: Timeline,
+    /// What the director has given.
+    pub entry: Vec<Word>,
     /// Where the copies of each part start among all, and then their end.
     pub firsts: Vec<usize>,
     pub calls: [u64; Function::ALL.len()],
@@ -26,7 +28,7 @@ impl Common<'_, '_> {
     /// The copies that a link of this copy of some part reads.
     pub fn sources(&self, link: &Link, copy: usize) -> std::ops::Range<usize> {
         match link.source {
-            Source::Inputs | Source::Iteration => 0..0,
+            Source::Inputs | Source::Director | Source::Iteration => 0..0,
             Source::Part(part) => self.firsts[part]..self.firsts[part + 1],
             Source::Twin(part) => self.firsts[part] + copy..self.firsts[part] + copy + 1,
         }
@@ -56,6 +58,7 @@ impl<'s, 'a, M: Model> World<'_, 's, 'a, M> {
                 Source::Inputs => (link.offset..)
                     .zip(words)
                     .for_each(|(at, word)| *word = self.common.timeline.word(at, time)),
+                Source::Director => words.copy_from_slice(&self.common.entry),
                 Source::Iteration => {
                     let counts =
                         hybrid.iterations[link.offset..].iter().map(|&count| count as usize);

@@ -9,7 +9,7 @@ use crate::{Outcome, Stop};
 
 /// Timers that are this close to a bound at some time are on it. Bounds themselves are at least 1 apart.
 fn rounding(time: f64) -> f64 {
-(1e-12 * (1.0 + time.abs())).min(0.01)
+    (1e-12 * (1.0 + time.abs())).min(0.01)
 }
 
 #[derive(Clone)]
@@ -86,7 +86,7 @@ impl Schedule {
             .into());
         }
         let deadline = self.window(now, &bounds.invariants).map_or(now, |window| window.last);
-                let mut deadlines = vec![f64::INFINITY; self.origins.len()];
+        let mut deadlines = vec![f64::INFINITY; self.origins.len()];
         for bound in bounds.invariants.iter().filter(|bound| bound.difference.minus == 0) {
             let own = &mut deadlines[bound.difference.plus];
             *own = own.min(self.window(now, [bound]).map_or(now, |window| window.last));
@@ -94,11 +94,12 @@ impl Schedule {
         for (at, guard) in bounds.guards.iter().enumerate() {
             let guard = guard.as_deref().unwrap_or_default();
             let timers = differences(guard).flat_map(|bound| [bound.plus, bound.minus]);
-            let window = self.window(now, guard).filter(|_| !guard.is_empty()).map(|window| Window {
-                last: timers.fold(window.last, |last, timer| last.min(deadlines[timer])),
-                ..window
-            });
-let Plan { window: earlier, has_fired, .. } = self.plans[at];
+            let window =
+                self.window(now, guard).filter(|_| !guard.is_empty()).map(|window| Window {
+                    last: timers.fold(window.last, |last, timer| last.min(deadlines[timer])),
+                    ..window
+                });
+            let Plan { window: earlier, has_fired, .. } = self.plans[at];
             if window != earlier || has_fired {
                 let scale = guard
                     .iter()

@@ -3,6 +3,7 @@
 mod flow;
 
 use hemiola_model::{Function, Hybrid, Source, Word};
+use itertools::Itertools;
 
 use super::contact::Contact;
 use super::crowding::{Crowding, History};
@@ -93,6 +94,30 @@ impl<'a, M: Model> Part<'a, M> {
             switches: Vec::new(),
             departed: 0.0,
             judged: 0.0,
+        }
+    }
+
+    /// Takes over in the middle of another's reactions. A crossing from the same text keeps its history, so
+    /// that a Zeno run or chatter is noticed across the change.
+    pub fn succeed(&mut self, earlier: &Self) {
+        (self.reached, self.solver.work, self.judged) =
+            (earlier.reached, earlier.solver.work, earlier.judged);
+        copy(&mut self.outputs, earlier.reactor.plant.outputs());
+        self.known = Known::Kept;
+        let [own, others] = [&*self, earlier].map(|part| {
+            let sites = part.reactor.plant.hybrid.crossings.0.iter().map(|(site, _)| site.span);
+            sites.zip(0..).sorted().collect_vec()
+        });
+        let pairs = own
+            .into_iter()
+            .merge_join_by(others, |(a, _), (b, _)| a.cmp(b))
+            .filter_map(|pair| pair.both());
+        let (locator, before) = (&mut self.reactor.locator, &earlier.reactor.locator);
+        for ((_, at), (_, other)) in pairs {
+            self.histories[at] = earlier.histories[other].clone();
+            (locator.lowest[at], locator.largest[at]) =
+                (before.lowest[other], before.largest[other]);
+            self.rebound = self.rebound.or((earlier.rebound == Some(other)).then_some(at));
         }
     }
 

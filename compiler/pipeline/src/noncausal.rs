@@ -1,0 +1,89 @@
+//! The front end for `.hydra` files.
+
+use std::path::Path;
+
+use hemiola_model::{Port, Shape};
+use hemiola_simulator::{Setting, parameter_value};
+use hemiola_source::{Class, Diagnostic, Sources};
+use hydra_causal::Model;
+use hydra_language::Program;
+
+use crate::arguments::{Search, Top};
+use crate::report::{Failure, Outcome, Reporter, usage};
+use crate::{files, passes};
+
+/// A checked program, with its top definition and the arguments of that.
+pub struct Noncausal {
+    pub program: Program,
+    pub definition: usize,
+    pub arguments: Vec<f64>,
+}
+
+impl Noncausal {
+    pub fn check(
+        path: &Path,
+        search: &Search,
+        reporter: &mut Reporter,
+    ) -> Outcome<Result<Program, Vec<Diagnostic>>> {
+        let (file, folders) = files::open(path, search)?;
+        Ok(hydra_language::check(file, &|name| folders.find(&[name]), &mut reporter.sources))
+    }
+
+    /// Takes the settings that give its parameters.
+    pub fn accept(
+        top: &Top,
+        settings: &mut Vec<Setting>,
+        reporter: &mut Reporter,
+    ) -> Outcome<Noncausal> {
+        if top.widths() != Default::default() {
+            return Err(usage(
+                "a noncausal model has numbers of 64 bits: leave out --float and --int",
+            ));
+        }
+        let program = Noncausal::check(&top.file, &top.search, reporter)?.map_err(|errors| {
+            reporter.show(&errors);
+            Failure::Rejected
+        })?;
+        let definition = passes::choose(program.definitions(), top)?;
+        let parameters = program
+            .parameters(definition)
+            .ok_or_else(|| Noncausal::no_model(&program, definition))?;
+        let argument = |name: &_| {
+            parameter_value(&Port { name: format!("{name}"), shape: Shape::Float }, settings)
+        };
+        let arguments = parameters
+            .iter()
+            .map(argument)
+            .map(|value| Ok(f64::from_bits(value?.0[0])))
+            .collect::<Outcome<_>>()?;
+        match settings.first() {
+            Some(setting) => Err(usage(format!(
+                "--set {}: the top definition has no such parameter",
+                setting.name
+            ))),
+            None => Ok(Noncausal { program, definition, arguments }),
+        }
+    }
+
+    pub fn no_model(program: &Program, definition: usize) -> Diagnostic {
+        Diagnostic::new(
+            Class::TYPE,
+            format!(
+                "the top definition has the type `{}`, and is no model",
+                program.type_of(definition)
+            ),
+        )
+        .at(program.span_of(definition))
+        .help("a model is a `sigrel`, perhaps after parameters that are numbers")
+    }
+
+    pub fn model<'a>(&'a self, sources: &'a Sources, all_variables: bool) -> Model<'a> {
+        Model {
+            program: &self.program,
+            sources,
+            definition: self.definition,
+            arguments: &self.arguments,
+            all_variables,
+        }
+    }
+}
