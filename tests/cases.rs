@@ -12,8 +12,8 @@
 //! | - 1                       a line of output that would start with one of these marks
 //! ```
 //!
-//! In the docs, a `zelus` block is a program, `model.zls`, and a `console` block after it holds its
-//! commands. Every compilation runs with `--verify`. Some folders also run in other [`Way`]s.
+//! In the docs, a `zelus` or `hydra` block is a program, `model.zls` or `model.hydra`, and a `console` block
+//! after it holds its commands. Every compilation runs with `--verify`. Some folders also run in other [`Way`]s.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -246,21 +246,25 @@ fn examples_in_docs(root: &Path, trials: &mut Vec<Trial>) {
         .filter(|path| has_extension(path, "md"))
         .chain([root.join("README.md")])
     {
-        for (number, rest) in
-            fs::read_to_string(&page).unwrap().split("```zelus\n").enumerate().skip(1)
-        {
+        let text = fs::read_to_string(&page).unwrap();
+        let blocks = [("zelus", "model.zls"), ("hydra", "model.hydra")].map(|(language, file)| {
+            text.split(&format!("```{language}\n"))
+                .skip(1)
+                .map(|rest| (file, rest))
+                .collect::<Vec<_>>()
+        });
+        for (number, (file, rest)) in (1..).zip(blocks.concat()) {
             let (program, after) = rest.split_once("```\n").unwrap();
+            let check = format!("$ check {file} --deny-warnings");
             let commands = after
                 .strip_prefix("```console\n")
-                .map_or("$ check model.zls --deny-warnings", |after| {
-                    after.split_once("```").unwrap().0
-                });
+                .map_or(check.as_str(), |after| after.split_once("```").unwrap().0);
             let (program, cases) = (program.to_owned(), read(commands));
             trials.push(Trial::test(
                 format!("docs/{} example {number}", page.file_stem().unwrap().display()),
                 move || {
                     let folder = tempfile::tempdir()?;
-                    fs::write(folder.path().join("model.zls"), program)?;
+                    fs::write(folder.path().join(file), program)?;
                     judge_all(&cases, Way::AsWritten, folder.path())
                 },
             ));

@@ -38,6 +38,12 @@ class Bench:
     def time(self, *command: str | Path) -> Run:
         return min(self.once(list(command))[0] for _ in range(self.repeat))
 
+    def stats(self, *command: str | Path) -> dict[str, str]:
+        told = subprocess.run(
+            [*command, "--stats"], cwd=HERE / "models", capture_output=True, text=True, check=True
+        )
+        return dict(line.split(": ") for line in told.stderr.splitlines())
+
     def heyoka(self, *arguments: str) -> Run:
         """The time of the integration alone."""
         runs = [

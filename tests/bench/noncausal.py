@@ -1,19 +1,17 @@
 """The cost of noncausal models: of their size, and of a switch."""
 
 from growth import MOST_GROWTH, report
-from measure import HEMIOLA, Bench
+from measure import HEMIOLA, Bench, Command
 
 
 def costs(bench: Bench) -> bool:
     def ladder(sections: int) -> tuple[float, float]:
-        """The time to the end of a first step, and that of each further one."""
-        command = ["run", "ladder.hydra", f"--set=sections={sections}", "--final", "--solver=rk4"]
-        first, many = (
-            bench.time(HEMIOLA, *command, "--max-step=0.1", f"--until={end}").seconds
-            for end in (0.1, 5000)
-        )
-        print(f"{sections:>5} sections: {first:.3f} s to compile, {20 * (many - first):.1f} µs a step")
-        return first, many - first
+        """The time to the end of a short run, and that of each further step."""
+        command: Command = [HEMIOLA, "run", "ladder.hydra", f"--set=sections={sections}", "--final"]
+        first, many = (bench.time(*command, f"--until={end}").seconds for end in (0.1, 10000))
+        step = (many - first) / int(bench.stats(*command, "--until=10000")["steps"])
+        print(f"{sections:>5} sections: {first:.3f} s to compile, {1e6 * step:.1f} µs a step")
+        return first, step
 
     print()
     small, large = ladder(100), ladder(1000)
@@ -28,4 +26,6 @@ def costs(bench: Bench) -> bool:
     )
     print(f"a first switch: {500 * (two.seconds - none.seconds):.2f} ms")
     print(f"a repeated switch, with its flight: {10 * (many.seconds - two.seconds):.1f} µs")
-    return all([*met, report("100,000 switches: memory", many.mebibytes / two.mebibytes, "times", 1.1)])
+    return all(
+        [*met, report("100,000 switches: memory", many.mebibytes / two.mebibytes, "times", 1.1)]
+    )

@@ -1,7 +1,5 @@
 """The cost of proving Fischer's protocol safe."""
 
-import subprocess
-
 from measure import HEMIOLA, ROOT, Bench, Command
 
 
@@ -14,8 +12,7 @@ def fischer(bench: Bench) -> bool:
             ROOT / "examples/fischer.zls",
             *[f"--set=n={processes}", "--set=delay=2", "--set=pause=3", "--always=exclusive"],
         ]
-        told = subprocess.run([*command, "--stats"], capture_output=True, text=True, check=True)
-        stats = dict(line.split(": ") for line in told.stderr.splitlines())
+        stats = bench.stats(*command)
         run, rate = bench.time(*command), int(stats["zones"]) / float(stats["seconds"])
         print(
             f"{processes:>9} {stats['discrete states']:>16} {stats['zones']:>8} {rate:>8.0f}"

@@ -55,6 +55,13 @@ def test_ball(version, interface, tmp_path):
         assert row["height"] == pytest.approx(ball_height(row["time"]), abs=1e-5)
 
 
+@both_interfaces
+def test_a_noncausal_pendulum_breaks(version, interface, tmp_path):
+    table = simulate(emit(EXAMPLES / "breaking_pendulum.hydra", version, tmp_path), interface, 3)
+    for row, x, y in [(4, -0.8305346852, -0.5569669081), (10, 1.137499881, -1.382327835)]:
+        assert (table[row]["x"], table[row]["y"]) == pytest.approx((x, y), abs=1e-4)
+
+
 def room(time):
     temperature, heating = 15.0, True
     while True:

@@ -196,7 +196,7 @@ fn join(modes: &[Mode]) -> Program {
     // Each mode gives whether it is left, the next mode, the next entry and the columns.
     let mut arms: Vec<(ClockId, Vec<Atom>)> = Vec::new();
     for (at, mode) in modes.iter().enumerate() {
-        let clock = builder.when(number, at as u32);
+        let clock = builder.when(if modes.len() == 1 { Atom::of(0) } else { number }, at as u32);
         let results = builder.on(clock, |builder| match &mode.plan {
             Ok(plan) => {
                 let (graph, mut stage) =

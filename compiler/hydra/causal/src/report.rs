@@ -70,8 +70,10 @@ impl Reporter<'_> {
         let equations = rows
             .filter_map(|row| row.origin)
             .map(|(at, _)| (self.system.structure.equations[at].1, &self.system.paths[at]));
+        // The user's own file comes first.
         equations
             .unique()
+            .sorted_by_key(|(span, _)| *span)
             .take(MOST_SHOWN)
             .fold(error, |error, (span, path)| error.label(span, format!("{part}, in {path}")))
     }
@@ -111,7 +113,9 @@ impl Reporter<'_> {
             std::cmp::Ordering::Less => Some(
                 "a mistyped name is a new signal, and a pin that is not connected lacks an equation",
             ),
-            std::cmp::Ordering::Greater => None,
+            std::cmp::Ordering::Greater => Some(
+                "a pin belongs in one `connect`, and a name that has a definition is no signal",
+            ),
         };
         error.maybe_help(help)
     }

@@ -12,7 +12,7 @@ use crate::matching::Matching;
 use crate::states::Set;
 
 /// How far the sides of a redundant equation may differ, and how much more for their size.
-const AGREEMENT: [f64; 2] = [1e-8, 1e-6];
+const AGREEMENT: [f64; 2] = [1e-13, 1e-6];
 
 pub struct Start {
     pub solution: Solution,

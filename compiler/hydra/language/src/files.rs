@@ -75,7 +75,7 @@ impl Reader<'_> {
         }
         let name = format!("{}{}.hydra", symbol[..1].to_lowercase(), &symbol[1..]);
         let load = |name: &str| (self.loader)(name).map_err(|error| error.at(span));
-        let standard = STANDARD.iter().find(|(known, _)| symbol == *known);
+        let standard = STANDARD.iter().find(|(known, _)| symbol.eq_ignore_ascii_case(known));
         let standard = standard.map(|(_, text)| SourceFile {
             name: format!("<stdlib>/{name}"),
             text: (*text).to_owned(),

@@ -44,6 +44,13 @@ pub fn tokens(file: &File) -> impl Iterator<Item = Result<(u32, Token, u32), Dia
                     Diagnostic::new(Class::SYNTAX, "this number is too large").at(span)
                 ));
             }
+            Ok(Token::Number(_))
+                if lexer.remainder().starts_with(|c: char| c.is_ascii_alphabetic()) =>
+            {
+                return Some(Err(Diagnostic::new(Class::SYNTAX, "a name follows this number")
+                    .at(span)
+                    .help("a product needs `*`")));
+            }
             Ok(token) => token,
             Err(()) => {
                 let title = format!("unexpected character `{}`", lexer.slice().escape_debug());

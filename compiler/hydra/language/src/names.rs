@@ -135,10 +135,17 @@ impl Resolver<'_> {
         self.frames.pop();
     }
 
+    fn head(&self, id: ExprId) -> Option<Meaning> {
+        if let Expr::Name(name) = self.syntax.expressions[self.syntax.head(id)].0 {
+            Some(self.meaning(name))
+        } else {
+            None
+        }
+    }
+
     /// Whether an application gives a signal if its arguments are signals.
     fn is_pointwise(&self, id: ExprId) -> bool {
-        matches!(self.syntax.expressions[self.syntax.head(id)].0, Expr::Name(name)
-            if matches!(self.meaning(name), Meaning::Function(operation) if operation.is_continuous()))
+        matches!(self.head(id), Some(Meaning::Function(operation)) if operation.is_continuous())
     }
 
     fn expression(&mut self, id: ExprId, place: Place) {
@@ -163,7 +170,9 @@ impl Resolver<'_> {
             }
             Expr::Time => {}
             Expr::Apply(function, argument) => {
-                let inner = if self.is_pointwise(id) { same } else { term };
+                // A mistyped function is one error, and not one for each signal that it is given.
+                let is_unknown = matches!(self.head(id), Some(Meaning::Unknown));
+                let inner = if is_unknown || self.is_pointwise(id) { same } else { term };
                 [*function, *argument].into_iter().for_each(|part| self.expression(part, inner));
             }
             Expr::Lambda(pattern, body) => {
@@ -290,6 +299,12 @@ impl Resolver<'_> {
                         .into_iter()
                         .chain(Some(function).filter(|&&inner| inner != self.syntax.head(id))),
                 ),
+                // This is `sin -x`, which typing explains.
+                (Expr::Arithmetic(Operation::Subtract, parts), _)
+                    if self.syntax.head(parts[0]) == parts[0] && self.is_pointwise(parts[0]) =>
+                {
+                    waiting.push(parts[1])
+                }
                 (Expr::Tuple(parts) | Expr::Arithmetic(_, parts), _) => {
                     waiting.extend(parts.iter().rev())
                 }
@@ -304,5 +319,5 @@ impl Resolver<'_> {
 fn misplaced(what: &str, span: Span) -> Diagnostic {
     Diagnostic::new(Class::KIND, format!("{what} varies with time, but a constant term is needed here"))
         .at(span)
-        .help("pass a signal to a relation with `<>`, and choose between equations with `switch`. In a `when` branch, `pre x` is a term")
+        .help("pass a signal to a relation with `<>`, and in a `when` branch pass `pre x`. For `x > 1`, write a `switch` with the guard `up x - 1`")
 }

@@ -100,7 +100,10 @@ impl Checker<'_> {
             (_, Type::Function(..), _) => {
                 Some("this takes no more arguments; is a `;` or an operator missing after it?")
             }
-            (Meaning::Global(_) | Meaning::Function(_), Type::Unknown(_) | Type::Number, _) => {
+            (Meaning::Function(_), ..) => {
+                Some("it needs an argument, and a negative one goes in parentheses")
+            }
+            (Meaning::Global(_), Type::Unknown(_) | Type::Number | Type::Record(_), _) => {
                 Some("this name has a definition, so it is no local signal")
             }
             (_, Type::Number, Type::Record(_)) => Some("name one of its fields, as in `p.v`"),

@@ -3,7 +3,7 @@
 use hemiola_flow::{Atom, ClockId, Definition};
 use hemiola_machine::{Constant, Operator, Scalar};
 use hemiola_source::{Span, Symbol};
-use hydra_language::Direction;
+use hydra_language::{Direction, Operation};
 
 use super::{Builder, newton};
 use crate::blocks::{self, Solution};
@@ -167,6 +167,12 @@ impl<'p> Stage<'p> {
                 Node::Leaf(_) => unreachable!("the other leaves are set before they are read"),
                 Node::Apply(operation, operands) => {
                     let operands = operands.map(|operand| self.atom(builder, operand));
+                    // Potentials are often measured from one that turns out to be zero.
+                    match (operation, operands.map(|operand| operand == Atom::of(0.0))) {
+                        (Operation::Add | Operation::Subtract, [_, true]) => return operands[0],
+                        (Operation::Add, [true, _]) => return operands[1],
+                        _ => {}
+                    }
                     builder.apply(
                         operation.operator().expect("the graph has made a choice of it"),
                         &operands[..operation.arity()],
