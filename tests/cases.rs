@@ -12,7 +12,7 @@
 //! | - 1                       a line of output that would start with one of these marks
 //! ```
 //!
-//! In the docs, a `zelus` or `hydra` block is a program, `model.zls` or `model.hydra`, and a `console` block
+//! In the docs, a block in one of the languages is a program, such as `model.zls`, and a `console` block
 //! after it holds its commands. Every compilation runs with `--verify`. Some folders also run in other [`Way`]s.
 
 use std::fs;
@@ -54,6 +54,7 @@ fn ways(folder: &str) -> &'static [Way] {
             DOP853,
             TAYLOR,
         ],
+        "lince" => &[Way::AsWritten, Way::Built, INTERPRETED],
         "timers" | "hydra" => &[Way::AsWritten, Way::Built],
         "cascades" | "events" => &[Way::AsWritten, INTERPRETED, CLUSTERS, RADAU],
         _ => &[Way::AsWritten],
@@ -102,7 +103,7 @@ impl Case {
         let needs_compiler = self
             .arguments
             .iter()
-            .any(|word| ["--set", "--main", "-I", "--link"].contains(&word.as_str()));
+            .any(|word| ["--set", "--main", "-I", "--link", "--explain"].contains(&word.as_str()));
         match way {
             Way::AsWritten => true,
             Way::With(option, _) => {
@@ -247,7 +248,13 @@ fn examples_in_docs(root: &Path, trials: &mut Vec<Trial>) {
         .chain([root.join("README.md")])
     {
         let text = fs::read_to_string(&page).unwrap();
-        let blocks = [("zelus", "model.zls"), ("hydra", "model.hydra")].map(|(language, file)| {
+        let blocks = [
+            ("zelus", "model.zls"),
+            ("hydra", "model.hydra"),
+            ("lince", "model.lince"),
+            ("hcc", "model.hcc"),
+        ]
+        .map(|(language, file)| {
             text.split(&format!("```{language}\n"))
                 .skip(1)
                 .map(|rest| (file, rest))

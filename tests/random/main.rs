@@ -1,9 +1,11 @@
 //! Seeded random programs. `HEMIOLA_SEEDS=FIRST..END` picks other seeds than the usual few hundred.
 
 mod choices;
+mod constraints;
 mod expressions;
 mod mutations;
 mod programs;
+mod while_programs;
 
 use std::fs;
 use std::ops::Range;
@@ -20,16 +22,14 @@ fn seeds(usual: Range<u64>) -> Range<u64> {
 }
 
 fn hemiola(program: &str, arguments: &[&str]) -> Output {
+    hemiola_on("model.zls", program, arguments)
+}
+
+fn hemiola_on(file: &str, program: &str, arguments: &[&str]) -> Output {
     let folder = tempfile::tempdir().unwrap();
-    fs::write(folder.path().join("model.zls"), program).unwrap();
+    fs::write(folder.path().join(file), program).unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_hemiola"));
-    command
-        .args(arguments)
-        .arg("model.zls")
-        .current_dir(&folder)
-        .stdin(Stdio::null())
-        .output()
-        .unwrap()
+    command.args(arguments).arg(file).current_dir(&folder).stdin(Stdio::null()).output().unwrap()
 }
 
 /// Tries each seed on all cores, and fails with the shrunk program of a seed that has a fault. `judge`
@@ -68,6 +68,15 @@ fn search(
 
 fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into_owned()
+}
+
+fn are_close(a: &str, b: &str, tolerance: f64) -> bool {
+    let same_cell = |(a, b): (&&str, &&str)| match (a.parse::<f64>(), b.parse::<f64>()) {
+        (Ok(x), Ok(y)) if x.is_finite() => (x - y).abs() <= tolerance * x.abs().max(1.0),
+        _ => a == b,
+    };
+    let [a, b] = [a, b].map(|trace| trace.split([',', '\n', '(', ')']).collect::<Vec<_>>());
+    a.len() == b.len() && a.iter().zip(&b).all(same_cell)
 }
 
 /// Whether the checks accept it. If they do, both engines must write the same bytes.
@@ -169,19 +178,12 @@ fn solvers_agree(program: &str) -> Result<bool, String> {
     if !plain.status.success() || text(&plain.stderr).contains("warning[init]") {
         return Ok(false);
     }
-    let same_cell = |(a, b): (&str, &str)| match (a.parse::<f64>(), b.parse::<f64>()) {
-        (Ok(x), Ok(y)) if x.is_finite() => (x - y).abs() <= 1e-6 * x.abs().max(1.0),
-        _ => a == b,
-    };
     for options in
         ["--partition independent --solver taylor", "--partition clusters --solver radau"]
     {
         let other = run(options);
         let (theirs, ours) = (text(&plain.stdout), text(&other.stdout));
-        let separators = [',', '\n', '(', ')'];
-        if !other.status.success()
-            || !theirs.split(separators).zip(ours.split(separators)).all(same_cell)
-        {
+        if !other.status.success() || !are_close(&theirs, &ours, 1e-6) {
             return Err(format!("{options} differs\n{theirs}{ours}{}", text(&other.stderr)));
         }
     }
@@ -193,15 +195,15 @@ fn hybrid_models_run_alike_however_they_are_solved() {
     assert!(search(seeds(0..60), |choices| programs::program(choices, true), solvers_agree) > 0.3);
 }
 
-#[test]
-fn damaged_programs_get_a_verdict() {
+/// The share of the damaged cases in one language that get past the parser.
+fn damage(extension: &str, seeds: Range<u64>, arguments: &[&str]) -> f64 {
     let cases = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/cases");
     let files = fs::read_dir(cases)
         .unwrap()
         .flat_map(|folder| fs::read_dir(folder.unwrap().path()).unwrap())
         .map(|file| file.unwrap().path());
     let mut paths: Vec<_> =
-        files.filter(|path| path.extension().is_some_and(|extension| extension == "zls")).collect();
+        files.filter(|path| path.extension().is_some_and(|own| own == extension)).collect();
     paths.sort();
     let programs: Vec<String> = paths
         .iter()
@@ -209,13 +211,28 @@ fn damaged_programs_get_a_verdict() {
         .map(|text| text.rsplit("*)\n").next().unwrap().to_owned())
         .collect();
     let verdict = |program: &str| {
-        // This checks the program, and compiles it too if it can.
-        let output = hemiola(program, &["emit", "machine", "--verify"]);
+        let output = hemiola_on(&format!("model.{extension}"), program, arguments);
         match output.status.code() {
-            Some(0..=2) => Ok(!text(&output.stderr).contains("error[syntax]")),
+            Some(0..=3) => Ok(!text(&output.stderr).contains("error[syntax]")),
             _ => Err(format!("the compiler ends with {}\n{}", output.status, text(&output.stderr))),
         }
     };
-    let parsed = search(seeds(0..1000), |choices| mutations::mutant(choices, &programs), verdict);
-    assert!(parsed > 0.15);
+    search(seeds, |choices| mutations::mutant(choices, &programs), verdict)
+}
+
+#[test]
+fn damaged_programs_get_a_verdict() {
+    // This checks the program, and compiles it too if it can.
+    assert!(damage("zls", seeds(0..1000), &["emit", "machine", "--verify"]) > 0.15);
+}
+
+#[test]
+fn damaged_while_programs_get_a_verdict() {
+    let run = ["run", "--verify", "--until=3", "--final", "--max-rounds=1e4"];
+    assert!(damage("lince", seeds(0..500), &run) > 0.15);
+}
+
+#[test]
+fn damaged_constraint_programs_get_a_verdict() {
+    assert!(damage("hcc", seeds(0..500), &["run", "--until=12", "--final"]) > 0.15);
 }

@@ -89,6 +89,12 @@ pub struct Run {
     /// What runs the model
     #[arg(long, value_enum, default_value_t = Engine::Native)]
     pub engine: Engine,
+    /// With one --at time: prints the reduction steps of a while-program, in place of the trace
+    #[arg(long, requires = "at", conflicts_with_all = ["vars", "output", "plot", "events"], help_heading = "Trace")]
+    pub explain: bool,
+    /// Prints each phase of a constraint program with its store, in place of the trace
+    #[arg(long, conflicts_with_all = ["vars", "output"], help_heading = "Trace")]
+    pub phases: bool,
     #[command(flatten)]
     pub options: RunOptions,
 }

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use hemiola_flow::analysis::{Cascades, clusters};
 use hemiola_model::{Port, Shape};
-use hemiola_pipeline::{Failure, Noncausal, Outcome, Reporter, analyse, is_noncausal, print};
+use hemiola_pipeline::{
+    Constraints, Failure, Imperative, Language, Noncausal, Outcome, Reporter, analyse, print,
+};
 use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Sources, Span};
 use hydra_causal::{Changing, Step};
@@ -62,8 +64,17 @@ fn check_file(
     arguments: &Check,
     reporter: &mut Reporter,
 ) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
-    if is_noncausal(path) {
-        return check_noncausal(path, arguments, reporter);
+    match Language::of(path)? {
+        Language::Zelus => {}
+        Language::Hydra => return check_noncausal(path, arguments, reporter),
+        Language::Lince => {
+            return Imperative::check(path, &arguments.search, reporter)
+                .map(|_| Default::default());
+        }
+        Language::Hcc => {
+            return Constraints::check(path, &arguments.search, reporter)
+                .map(|_| Default::default());
+        }
     }
     let (program, analysis) = analyse(path, &arguments.search, reporter)?;
     let (mut diagnostics, mut shown) = (analysis.diagnostics, Vec::new());

@@ -7,8 +7,8 @@ use std::rc::Rc;
 use hemiola_codegen::native;
 use hemiola_model::Description;
 use hemiola_pipeline::{
-    Compiled, Failure, Outcome, Purpose, Reporter, Simulation, Top, accept, compile, compile_all,
-    is_noncausal, request, usage,
+    Compiled, Constraints, Failure, Imperative, Language, Outcome, Purpose, Reporter, Simulation,
+    Top, accept, compile, compile_all, compile_symbolic, request, usage,
 };
 use hemiola_simulator::{Method, Native, Partition, check_distinct};
 use zelus_reference::Interpreter;
@@ -17,11 +17,17 @@ use zelus_typing::interface::Wishes;
 use crate::arguments::{Build, Engine, Explore, Run};
 use crate::{link, noncausal};
 
+/// The rounds at one time that --explain prints before it gives up.
+const EXPLAINED_ROUNDS: f64 = 1000.0;
+
 fn internal(error: native::Error) -> Failure {
     Failure::Internal(error.to_string())
 }
 
-pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter) -> Outcome<()> {
+pub fn run(
+    Run { top, link, engine, explain, phases, mut options }: Run,
+    reporter: &mut Reporter,
+) -> Outcome<()> {
     let written = [&options.output, &options.events, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
     let all_variables = !options.vars.is_empty();
@@ -31,32 +37,73 @@ pub fn run(Run { top, link, engine, mut options }: Run, reporter: &mut Reporter)
         partition: options.partition(),
         insists_on_series: options.solver == Method::Taylor,
     };
-    if is_noncausal(&top.file) {
-        return match engine == Engine::Native && link.files.is_empty() {
-            true => noncausal::run(&top, simulation, options, reporter),
-            false => Err(usage("--engine reference and --link are for Zélus programs")),
-        };
-    } else if engine == Engine::Reference {
-        if !link.files.is_empty() {
-            return Err(usage("--link needs --engine native: the interpreter cannot call C"));
+    match (Language::of(&top.file)?, engine == Engine::Reference || explain) {
+        (language, _) if explain && (language != Language::Lince || options.at.len() > 1) => {
+            Err(usage("--explain is for a while-program, .lince, and one --at time"))
         }
-        if top.widths() != Default::default() {
-            return Err(usage("--float 32 and --int 32 need --engine native"));
+        (language, _) if phases && language != Language::Hcc => {
+            Err(usage("--phases is for a constraint program, .hcc"))
         }
-        let (program, main) = accept(&top, reporter)?;
-        let model = request(
-            main,
-            &mut options.set,
-            Wishes { all_variables, ..Wishes::default() },
-            |request| Interpreter::new(&program, &reporter.sources, request),
-        )?;
-        let description = model.description.clone();
-        return Ok(hemiola_simulator::run(vec![model], &description, &options)?);
+        (Language::Zelus, true) if !link.files.is_empty() => {
+            Err(usage("--link needs --engine native: the interpreter cannot call C"))
+        }
+        (language, _) if language != Language::Zelus && !link.files.is_empty() => {
+            Err(usage("--link is for Zélus programs"))
+        }
+        (Language::Hydra, true) => Err(usage("a noncausal model has no reference engine")),
+        (Language::Hydra, false) => noncausal::run(&top, simulation, options, reporter),
+        (Language::Hcc, _) => {
+            let Constraints { program, main, arguments } =
+                &Constraints::accept(&top, &mut options.set, reporter)?;
+            let (sources, end) = (&reporter.sources, options.end_time());
+            let request = hcc::Request {
+                program,
+                sources,
+                main: *main,
+                arguments,
+                end,
+                shows_phases: phases,
+            };
+            let (model, description) = hcc::Interpreter::new(&request)?;
+            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
+        }
+        (Language::Lince, true) => {
+            let Imperative { program, first_values } =
+                Imperative::accept(&top, &mut options.set, reporter)?;
+            let mut description = lince::describe(
+                &program,
+                top.stem(),
+                &first_values,
+                lince::Target::Simulator,
+                &reporter.sources,
+            );
+            let explained = options.at.first().copied().filter(|_| explain);
+            options.max_rounds = options.max_rounds.or(explained.map(|_| EXPLAINED_ROUNDS));
+            let model =
+                lince::Interpreter::new(&program, &reporter.sources, explained, &mut description);
+            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
+        }
+        (Language::Zelus, true) => {
+            if top.widths() != Default::default() {
+                return Err(usage("--float 32 and --int 32 need --engine native"));
+            }
+            let (program, main) = accept(&top, reporter)?;
+            let model = request(
+                main,
+                &mut options.set,
+                Wishes { all_variables, ..Wishes::default() },
+                |request| Interpreter::new(&program, &reporter.sources, request),
+            )?;
+            let description = model.description.clone();
+            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
+        }
+        (Language::Zelus | Language::Lince, false) => {
+            let Compiled { description, machine } =
+                compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
+            let (models, _library) = load(machine, &description, &link.files, &top)?;
+            Ok(hemiola_simulator::run(models, &description, &options)?)
+        }
     }
-    let Compiled { flow, machine } =
-        compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
-    let (models, _library) = load(machine, &flow.description, &link.files, &top)?;
-    Ok(hemiola_simulator::run(models, &flow.description, &options)?)
 }
 
 pub fn explore(
@@ -65,14 +112,12 @@ pub fn explore(
 ) -> Outcome<()> {
     let written = [&options.output, &options.plot].into_iter().flatten();
     check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
-    if is_noncausal(&top.file) {
+    if Language::of(&top.file)? != Language::Zelus {
         return Err(usage("`explore` is for Zélus programs with timers"));
     }
-    let purpose = Purpose::Speed(Simulation { is_searched: true, ..Simulation::USUAL });
-    let Compiled { flow, machine } = compile(&top, &mut options.set, purpose, reporter)?;
-    hemiola_flow::check_symbolic(&flow)?;
-    let (mut models, _library) = load(machine, &flow.description, &link.files, &top)?;
-    Ok(hemiola_simulator::explore(models.swap_remove(0), &flow.description, &options)?)
+    let Compiled { description, machine } = compile_symbolic(&top, &mut options.set, reporter)?;
+    let (mut models, _library) = load(machine, &description, &link.files, &top)?;
+    Ok(hemiola_simulator::explore(models.swap_remove(0), &description, &options)?)
 }
 
 /// The model of each part, which compiles its functions as they are called. They call into the library.
@@ -102,21 +147,17 @@ pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> O
     // Ways to cut it up that give as many parts give the same ones, and share their code.
     let (mut programs, mut builds) =
         (Vec::new(), Vec::<(std::ops::Range<usize>, &Description)>::new());
-    for Compiled { flow, machine } in &compiled {
+    for Compiled { description, machine } in &compiled {
         let (count, end) =
             (machine.parts().count(), builds.last().map_or(0, |(parts, _)| parts.end));
         let layout = |description: &Description| {
             description.parts().map(|part| part.iterations.clone()).collect::<Vec<_>>()
         };
-        match builds
-            .last()
-            .cloned()
-            .filter(|(_, earlier)| layout(earlier) == layout(&flow.description))
-        {
+        match builds.last().cloned().filter(|(_, earlier)| layout(earlier) == layout(description)) {
             Some(same) => builds.push(same),
             None => {
                 programs.push(machine);
-                builds.push((end..end + count, &flow.description));
+                builds.push((end..end + count, description));
             }
         }
     }

@@ -4,8 +4,8 @@ use std::fs;
 
 use hemiola_embedded::{Code, File, Model, Unit};
 use hemiola_pipeline::{
-    Fixed, Noncausal, Outcome, Purpose, Reporter, Simulation, compile_fixed, is_noncausal, print,
-    usage,
+    Fixed, Language, Noncausal, Outcome, Purpose, Reporter, Simulation, compile_fixed, final_flow,
+    print, usage,
 };
 use hemiola_simulator::{Destination, check_distinct};
 use hemiola_source::Diagnostic;
@@ -19,7 +19,7 @@ pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
         Emit::C(arguments) => code(arguments, hemiola_embedded::c, reporter),
         Emit::Rust(arguments) => code(arguments, hemiola_embedded::rust, reporter),
         Emit::Fmu(arguments) => fmu(arguments, reporter),
-        Emit::Flat(Fixed { top, mut set }) if is_noncausal(&top.file) => {
+        Emit::Flat(Fixed { top, mut set }) if Language::of(&top.file)? == Language::Hydra => {
             let Noncausal { program, definition, arguments } =
                 Noncausal::accept(&top, &mut set, reporter)?;
             print(hydra_language::flat(&program, definition, &arguments)?)
@@ -27,7 +27,7 @@ pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
         Emit::Flat(_) => {
             Err(usage("only a noncausal model, .hydra, has a flat form; try `emit flow`"))
         }
-        Emit::Flow(model) => print(compile_fixed(&model, as_run, reporter)?.flow),
+        Emit::Flow(model) => print(final_flow(&model, as_run, reporter)?),
         Emit::Machine(model) => print(compile_fixed(&model, as_run, reporter)?.machine),
     }
 }
@@ -66,9 +66,7 @@ fn fmu(Fmu { model, output, fmi, link }: Fmu, reporter: &mut Reporter) -> Outcom
     check_distinct(
         [&output, &model.top.file].into_iter().chain(&link.files).map(|path| path.as_path()),
     )?;
-    if model.top.widths() != Default::default() {
-        return Err(usage("an FMU has numbers of 64 bits: leave out --float and --int"));
-    }
+    model.top.require_wide("an FMU")?;
     let compiled = compile_fixed(&model, Purpose::Exchange, reporter)?;
     let program = compiled.machine.clone();
     let mut unit = Unit::new(compiled.model(model.top.stem(), &reporter.sources), fmi)?;

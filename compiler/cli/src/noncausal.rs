@@ -48,9 +48,9 @@ pub fn run(
 impl Stages<'_> {
     fn present(&mut self) -> Outcome<(Native, &'static Description)> {
         if self.changing.plan == self.compiled.len() {
-            let Compiled { flow, machine } =
+            let Compiled { mut description, machine } =
                 compile_flow(self.changing.flow(), self.top, self.simulation, self.sources)?;
-            let (mut description, words) = (flow.description, self.changing.entry.len());
+            let words = self.changing.entry.len();
             description.hybrid.iter_mut().for_each(|part| {
                 part.held = vec![Link { source: Source::Director, offset: 0, words }]
             });

@@ -136,6 +136,10 @@ pub enum Statement {
         count: u32,
         body: Vec<Statement>,
     },
+    /// Ends the loop in whose body it stands, outside any switch.
+    Leave {
+        unless: Operand,
+    },
     Call(Box<Call>),
 }
 
@@ -173,7 +177,7 @@ impl Statement {
             Statement::Store { place, value } => {
                 [&mut place.index, value].into_iter().for_each(visit)
             }
-            Statement::Switch { on, .. } => visit(on),
+            Statement::Switch { on, .. } | Statement::Leave { unless: on } => visit(on),
             Statement::Loop { .. } => {}
             Statement::Call(call) => {
                 visit(&mut call.index);
@@ -212,7 +216,7 @@ impl Statement {
                     }
                 }
             }
-            Statement::Store { .. } | Statement::Switch { .. } => {}
+            Statement::Store { .. } | Statement::Switch { .. } | Statement::Leave { .. } => {}
         }
     }
 

@@ -150,7 +150,7 @@ impl Copier<'_> {
                 }
                 self.relocate(place, block);
             }
-            Statement::Switch { .. } => {}
+            Statement::Switch { .. } | Statement::Leave { .. } => {}
             Statement::Call(call) => {
                 let count = self.callee.instances[call.instance].count.unwrap_or(1);
                 call.index = self.body.offset(block, self.call.index, count, call.index);

@@ -82,6 +82,9 @@ impl Printer<'_> {
                     writeln!(f, "{indent}for {} below {count}", self.local(*index))?;
                     self.block(f, body, depth + 1)?;
                 }
+                Statement::Leave { unless } => {
+                    writeln!(f, "{indent}leave unless {}", self.operand(*unless))?
+                }
                 Statement::Call(call) => writeln!(f, "{indent}{}", self.call(call))?,
             }
         }

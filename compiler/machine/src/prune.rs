@@ -61,7 +61,7 @@ impl Live {
             Statement::Store { place, .. } => {
                 !matches!(place.memory, Memory::Array(_)) || self.arrays.contains(&place.memory)
             }
-            Statement::Call(_) => true,
+            Statement::Call(_) | Statement::Leave { .. } => true,
             Statement::Switch { .. } | Statement::Loop { .. } => false,
         }
     }

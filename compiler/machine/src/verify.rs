@@ -86,6 +86,9 @@ impl Verifier<'_> {
             Statement::Loop { index, .. } => {
                 ensure(self.body.locals[*index].1 == Scalar::Int, "a loop's index is no integer")
             }
+            Statement::Leave { unless } => {
+                ensure(scalar(*unless) == Scalar::Bool, "a loop is left on no Boolean")
+            }
             Statement::Call(call) => self.call(call),
         }
     }

@@ -6,6 +6,8 @@ use clap::Args;
 use hemiola_model::{Width, Widths};
 use hemiola_simulator::Setting;
 
+use crate::report::{Outcome, usage};
+
 #[derive(Args, Clone, Default)]
 pub struct Search {
     /// Adds a folder of modules; the file's own folder is always searched
@@ -16,7 +18,7 @@ pub struct Search {
 /// Which model to compile.
 #[derive(Args, Clone, Default)]
 pub struct Top {
-    /// A Zélus program, .zls, or a noncausal model, .hydra
+    /// A model: .zls, .hydra, .lince or .hcc
     pub file: PathBuf,
     /// The top definition [default: `main`, else the last in the file]
     #[arg(long, value_name = "NAME")]
@@ -47,6 +49,15 @@ pub struct Fixed {
 impl Top {
     pub fn widths(&self) -> Widths {
         Widths { float: self.float, int: self.int }
+    }
+
+    pub fn require_wide(&self, what: &str) -> Outcome<()> {
+        match self.widths() == Widths::default() {
+            true => Ok(()),
+            false => {
+                Err(usage(format!("{what} has numbers of 64 bits: leave out --float and --int")))
+            }
+        }
     }
 
     /// The name of the file, without its folder and its extension.

@@ -23,24 +23,36 @@ fn read(path: &Path) -> io::Result<Result<SourceFile, Diagnostic>> {
     })
 }
 
-pub fn is_noncausal(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("hydra"))
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Language {
+    Zelus,
+    Hydra,
+    Lince,
+    Hcc,
+}
+
+impl Language {
+    pub fn of(path: &Path) -> Outcome<Language> {
+        match path.extension().unwrap_or_default().to_string_lossy().as_ref() {
+            "zli" => Ok(Language::Zelus),
+            other => match other.to_ascii_lowercase().as_str() {
+                "zls" => Ok(Language::Zelus),
+                "hydra" => Ok(Language::Hydra),
+                "lince" => Ok(Language::Lince),
+                "hcc" => Ok(Language::Hcc),
+                _ => Err(usage(format!(
+                    "`{}` is in no known language: a Zélus program ends in .zls and its interface in .zli; the others are .hydra, .lince and .hcc",
+                    path.display()
+                ))),
+            },
+        }
+    }
 }
 
 /// A file that the command line names, and where its modules are.
 pub fn open(path: &Path, search: &Search) -> Outcome<(SourceFile, Folders)> {
     let file =
         read(path).map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
-    if !is_noncausal(path)
-        && !path
-            .extension()
-            .is_some_and(|extension| extension.eq_ignore_ascii_case("zls") || extension == "zli")
-    {
-        return Err(usage(format!(
-            "`{}` is in no known language: a Zélus program ends in .zls, its interface in .zli, and a noncausal model in .hydra",
-            path.display()
-        )));
-    }
     if let Some(folder) = search.folders.iter().find(|folder| !folder.is_dir()) {
         return Err(usage(format!("-I: `{}` is not a folder", folder.display())));
     }

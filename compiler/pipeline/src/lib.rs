@@ -13,15 +13,17 @@ mod files;
 mod module;
 mod noncausal;
 mod passes;
+mod programs;
 mod report;
 mod verifier;
 
 pub use arguments::{Fixed, Search, Top};
-pub use files::is_noncausal;
+pub use files::Language;
 pub use module::{Module, Refused};
 pub use noncausal::Noncausal;
 pub use passes::{
     Compiled, Purpose, Simulation, accept, analyse, compile, compile_all, compile_fixed,
-    compile_flow, request,
+    compile_flow, compile_symbolic, final_flow, request,
 };
+pub use programs::{Constraints, Imperative};
 pub use report::{Failure, Outcome, Reporter, print, reported, usage};

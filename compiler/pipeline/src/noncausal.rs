@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use hemiola_model::{Port, Shape};
-use hemiola_simulator::{Setting, parameter_value};
+use hemiola_simulator::Setting;
 use hemiola_source::{Class, Diagnostic, Sources};
 use hydra_causal::Model;
 use hydra_language::Program;
 
 use crate::arguments::{Search, Top};
-use crate::report::{Failure, Outcome, Reporter, usage};
+use crate::report::{Failure, Outcome, Reporter};
 use crate::{files, passes};
 
 /// A checked program, with its top definition and the arguments of that.
@@ -35,11 +34,7 @@ impl Noncausal {
         settings: &mut Vec<Setting>,
         reporter: &mut Reporter,
     ) -> Outcome<Noncausal> {
-        if top.widths() != Default::default() {
-            return Err(usage(
-                "a noncausal model has numbers of 64 bits: leave out --float and --int",
-            ));
-        }
+        top.require_wide("a noncausal model")?;
         let program = Noncausal::check(&top.file, &top.search, reporter)?.map_err(|errors| {
             reporter.show(&errors);
             Failure::Rejected
@@ -48,21 +43,8 @@ impl Noncausal {
         let parameters = program
             .parameters(definition)
             .ok_or_else(|| Noncausal::no_model(&program, definition))?;
-        let argument = |name: &_| {
-            parameter_value(&Port { name: format!("{name}"), shape: Shape::Float }, settings)
-        };
-        let arguments = parameters
-            .iter()
-            .map(argument)
-            .map(|value| Ok(f64::from_bits(value?.0[0])))
-            .collect::<Outcome<_>>()?;
-        match settings.first() {
-            Some(setting) => Err(usage(format!(
-                "--set {}: the top definition has no such parameter",
-                setting.name
-            ))),
-            None => Ok(Noncausal { program, definition, arguments }),
-        }
+        let arguments = passes::numbers(parameters.into_iter(), None, settings)?;
+        Ok(Noncausal { program, definition, arguments })
     }
 
     pub fn no_model(program: &Program, definition: usize) -> Diagnostic {

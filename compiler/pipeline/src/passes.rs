@@ -4,7 +4,7 @@ use std::path::Path;
 
 use hemiola_flow::Cut;
 use hemiola_flow::analysis::Cascades;
-use hemiola_model::{Function, Shape};
+use hemiola_model::{Description, Function, Port, Shape};
 use hemiola_simulator::{Halt, Partition, Setting, parameter_value};
 use hemiola_source::{Class, Diagnostic, Sources, Symbol, closest};
 use itertools::Itertools;
@@ -15,7 +15,7 @@ use zelus_typing::tree::{GlobalId, Program};
 use crate::arguments::{Fixed, Search, Top};
 use crate::report::{Failure, Outcome, Reporter, usage};
 use crate::verifier::{Verifier, check_records};
-use crate::{Noncausal, files};
+use crate::{Imperative, Language, Noncausal, files};
 
 /// Every static check. The diagnostics are in the order of the text.
 pub fn analyse(
@@ -33,8 +33,9 @@ pub fn analyse(
     Ok((program, analysis))
 }
 
+#[derive(Clone)]
 pub struct Compiled {
-    pub flow: hemiola_flow::Program,
+    pub description: Description,
     pub machine: hemiola_machine::Program,
 }
 
@@ -43,7 +44,7 @@ impl Compiled {
         hemiola_embedded::Model {
             name,
             program: self.machine,
-            description: self.flow.description,
+            description: self.description,
             sources,
         }
     }
@@ -90,8 +91,23 @@ pub fn compile(
     purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
-    let flow = lower(top, settings, purpose, reporter)?;
-    finish(flow, top, purpose, &reporter.sources)
+    if Language::of(&top.file)? != Language::Lince {
+        return finish(
+            &mut lower(top, settings, purpose, reporter)?,
+            top,
+            purpose,
+            &reporter.sources,
+        );
+    }
+    let Imperative { program, first_values } = Imperative::accept(top, settings, reporter)?;
+    let target = if matches!(purpose, Purpose::Speed(_)) {
+        lince::Target::Simulator
+    } else {
+        lince::Target::Embedded
+    };
+    let (description, machine) =
+        lince::compile(&program, top.stem(), &first_values, target, &reporter.sources)?;
+    polish(Compiled { description, machine }, top, purpose)
 }
 
 /// As far as normalised Flow.
@@ -102,10 +118,21 @@ fn lower(
     reporter: &mut Reporter,
 ) -> Outcome<hemiola_flow::Program> {
     let all_variables = matches!(purpose, Purpose::Speed(Simulation { all_variables: true, .. }));
-    if files::is_noncausal(&top.file) {
-        let program = Noncausal::accept(top, settings, reporter)?;
-        let mut flow = hydra_causal::listed(program.model(&reporter.sources, all_variables))?;
-        return normalise(&mut flow, top).map(|()| flow);
+    match Language::of(&top.file)? {
+        Language::Zelus => {}
+        Language::Hydra => {
+            let program = Noncausal::accept(top, settings, reporter)?;
+            let mut flow = hydra_causal::listed(program.model(&reporter.sources, all_variables))?;
+            return normalise(&mut flow, top).map(|()| flow);
+        }
+        Language::Lince => {
+            return Err(usage("a while-program has no equational form; try `emit machine`"));
+        }
+        Language::Hcc => {
+            return Err(usage(
+                "a constraint program makes its agents as it runs, so it cannot be compiled; use `hemiola run`",
+            ));
+        }
     }
     let (program, main) = accept(top, reporter)?;
     let wishes = Wishes {
@@ -132,7 +159,7 @@ fn lower(
 }
 
 fn finish(
-    mut flow: hemiola_flow::Program,
+    flow: &mut hemiola_flow::Program,
     top: &Top,
     purpose: Purpose,
     sources: &Sources,
@@ -144,7 +171,7 @@ fn finish(
             Partition::Independent => Cut::Independent,
             Partition::Clusters => Cut::Clusters,
         };
-        hemiola_flow::partition(&mut flow, cut, &mut verifier.of_flow())?;
+        hemiola_flow::partition(flow, cut, &mut verifier.of_flow())?;
     } else if let Some(timed) =
         flow.nodes[flow.main].equations.values().find(|equation| equation.definition.is_timed())
     {
@@ -168,7 +195,7 @@ pub fn compile_flow(
     sources: &Sources,
 ) -> Outcome<Compiled> {
     normalise(&mut flow, top)?;
-    split(flow, top, Purpose::Speed(simulation), sources)
+    split(&mut flow, top, Purpose::Speed(simulation), sources)
 }
 
 fn normalise(flow: &mut hemiola_flow::Program, top: &Top) -> Outcome<()> {
@@ -178,34 +205,77 @@ fn normalise(flow: &mut hemiola_flow::Program, top: &Top) -> Outcome<()> {
 }
 
 fn split(
-    mut flow: hemiola_flow::Program,
+    flow: &mut hemiola_flow::Program,
     top: &Top,
     purpose: Purpose,
     sources: &Sources,
 ) -> Outcome<Compiled> {
     let verifier = Verifier::new(top);
-    let mut machine = hemiola_flow::split(&mut flow, sources, &mut verifier.of_flow())?;
+    let machine = hemiola_flow::split(flow, sources, &mut verifier.of_flow())?;
+    verifier.verdict()?;
+    polish(Compiled { description: flow.description.clone(), machine }, top, purpose)
+}
+
+/// The passes on Machine.
+fn polish(
+    Compiled { mut description, mut machine }: Compiled,
+    top: &Top,
+    purpose: Purpose,
+) -> Outcome<Compiled> {
+    let verifier = Verifier::new(top);
     verifier.of_machine()("split", &machine);
     hemiola_machine::tidy(&mut machine, &mut verifier.of_machine());
     if let Purpose::Speed(Simulation { insists_on_series, .. }) = purpose {
-        hemiola_machine::differentiate(&mut machine, &mut flow.description, insists_on_series);
+        hemiola_machine::differentiate(&mut machine, &mut description, insists_on_series);
         verifier.of_machine()("differentiate", &machine);
         hemiola_machine::optimise(&mut machine, &mut verifier.of_machine());
-        flow.description.can_leap =
+        description.can_leap =
             machine.machines[machine.main].functions.contains_key(&Function::Leap);
     }
     verifier.verdict()?;
-    check_records(&machine, &flow.description).map(|()| Compiled { flow, machine })
+    check_records(&machine, &description).map(|()| Compiled { description, machine })
 }
 
-/// Compiles a model whose inputs are given later, so that every setting must be a static parameter.
+/// Runs a stage on a model whose inputs are given later, so that every setting must be a static parameter.
+fn fixed<T>(
+    Fixed { top, set }: &Fixed,
+    stage: impl FnOnce(&Top, &mut Vec<Setting>) -> Outcome<T>,
+) -> Outcome<T> {
+    let mut left = set.clone();
+    let result = stage(top, &mut left)?;
+    left.first().map_or(Ok(result), |Setting { name, .. }| {
+        Err(usage(format!("--set {name}: the top definition has no such static parameter; inputs are given when the model is run")))
+    })
+}
+
 pub fn compile_fixed(
     model: &Fixed,
     purpose: Purpose,
     reporter: &mut Reporter,
 ) -> Outcome<Compiled> {
-    let flow = lower_fixed(model, purpose, reporter)?;
-    finish(flow, &model.top, purpose, &reporter.sources)
+    fixed(model, |top, settings| compile(top, settings, purpose, reporter))
+}
+
+/// The equations from which the machines are made.
+pub fn final_flow(
+    model: &Fixed,
+    purpose: Purpose,
+    reporter: &mut Reporter,
+) -> Outcome<hemiola_flow::Program> {
+    let mut flow = fixed(model, |top, settings| lower(top, settings, purpose, reporter))?;
+    finish(&mut flow, &model.top, purpose, &reporter.sources).map(|_| flow)
+}
+
+/// For a search over zones.
+pub fn compile_symbolic(
+    top: &Top,
+    settings: &mut Vec<Setting>,
+    reporter: &mut Reporter,
+) -> Outcome<Compiled> {
+    let purpose = Purpose::Speed(Simulation { is_searched: true, ..Simulation::USUAL });
+    let mut flow = lower(top, settings, purpose, reporter)?;
+    let compiled = finish(&mut flow, top, purpose, &reporter.sources)?;
+    Ok(hemiola_flow::check_symbolic(&flow).map(|()| compiled)?)
 }
 
 /// For an executable, which takes any options: the model under each of [`Partition::ALL`].
@@ -213,27 +283,39 @@ pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compil
     let purposes = Partition::ALL.map(|partition| {
         Purpose::Speed(Simulation { all_variables: true, partition, ..Simulation::USUAL })
     });
-    let flow = lower_fixed(model, purposes[0], reporter)?;
+    if Language::of(&model.top.file)? == Language::Lince {
+        return Ok(vec![compile_fixed(model, purposes[0], reporter)?; purposes.len()]);
+    }
+    let flow = fixed(model, |top, settings| lower(top, settings, purposes[0], reporter))?;
     purposes
         .into_iter()
-        .map(|purpose| finish(flow.clone(), &model.top, purpose, &reporter.sources))
+        .map(|purpose| finish(&mut flow.clone(), &model.top, purpose, &reporter.sources))
         .collect()
 }
 
-fn lower_fixed(
-    Fixed { top, set }: &Fixed,
-    purpose: Purpose,
-    reporter: &mut Reporter,
-) -> Outcome<hemiola_flow::Program> {
-    let mut left = set.clone();
-    let flow = lower(top, &mut left, purpose, reporter)?;
-    match left.first() {
-        Some(setting) => Err(usage(format!(
-            "--set {}: `{}` has no such static parameter; inputs are given when the model is run",
-            setting.name, flow.description.name
-        ))),
-        None => Ok(flow),
-    }
+/// The numbers that the settings give to these names, which must be all that they give.
+pub(crate) fn numbers(
+    names: impl Iterator<Item = Symbol> + Clone,
+    usual: Option<f64>,
+    settings: &mut Vec<Setting>,
+) -> Outcome<Vec<f64>> {
+    let number = |name: Symbol| match usual
+        .filter(|_| settings.iter().all(|setting| setting.name != *name))
+    {
+        Some(usual) => Ok(usual),
+        None => Ok(f64::from_bits(
+            parameter_value(&Port { name: name.to_string(), shape: Shape::Float }, settings)?.0[0],
+        )),
+    };
+    let numbers = names.clone().map(number).collect::<Outcome<_>>()?;
+    settings.first().map_or(Ok(numbers), |Setting { name, .. }| {
+        let guess = closest(name, names.map(|name| name.as_str()))
+            .map(|guess| format!("; did you mean `{guess}`?"));
+        Err(usage(format!(
+            "--set {name}: the top definition has no such parameter{}",
+            guess.unwrap_or_default()
+        )))
+    })
 }
 
 /// A program that passes its checks, and its top definition.

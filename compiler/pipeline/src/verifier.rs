@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use hemiola_machine::Slot;
-use hemiola_model::Description;
+use hemiola_model::{Description, Function};
 
 use crate::arguments::Top;
 use crate::report::{Failure, Outcome};
@@ -40,10 +40,17 @@ impl Verifier {
 
 /// Native code would write past a record that is shorter than it thinks, so this is always checked.
 pub fn check_records(program: &hemiola_machine::Program, description: &Description) -> Outcome<()> {
-    let words = |slots: &[Slot]| slots.iter().map(|slot| slot.words() as usize).sum();
+    let words = |slots: &[Slot]| slots.iter().map(|slot| slot.words() as usize).sum::<usize>();
     for (part, records) in program.parts().zip(description.all_records()) {
         for (&function, body) in &program.machines[part].functions {
-            if records[function as usize] != (words(&body.inputs), words(&body.outputs)) {
+            // The prelude reads the open parameters, as the main part is reset.
+            let prelude = &program.machines[program.prelude].functions[&Function::Step];
+            let more = if (part, function) == (program.main, Function::Reset) {
+                words(&prelude.inputs)
+            } else {
+                0
+            };
+            if records[function as usize] != (words(&body.inputs) + more, words(&body.outputs)) {
                 return Err(Failure::Internal(format!(
                     "the records of {function:?} differ from their description"
                 )));

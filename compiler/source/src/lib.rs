@@ -4,6 +4,7 @@ mod decode;
 mod diagnostic;
 mod files;
 pub mod limits;
+pub mod parsing;
 mod render;
 
 pub use decode::decode;

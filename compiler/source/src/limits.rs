@@ -22,6 +22,12 @@ pub const CALL_DEPTH: u32 = 5_000;
 pub const INSTANCES: u64 = 100_000_000;
 /// Elementary equations in one definition, after the calls that must be expanded.
 pub const EQUATIONS: u64 = 2_000_000;
+/// Operations in one function of a while-program, which cannot be compiled in parts.
+pub const OPERATIONS: usize = 200_000;
+/// Steps in one phase of a constraint program, its search for defaults included.
+pub const PHASE_STEPS: u64 = 20_000_000;
+/// Columns in the trace of a constraint program.
+pub const COLUMNS: usize = 100_000;
 /// Bytes of state and working memory of a running model.
 pub const MEMORY_BYTES: u64 = 512 << 20;
 /// Values that the reference interpreter holds in one instant.

@@ -38,6 +38,10 @@ pub enum Source {
     Inputs,
     /// What the director of the run gives.
     Director,
+    /// The most loop rounds at one time, and whether conditions are to be reported.
+    Options,
+    /// The time itself, exactly.
+    Time,
     /// This copy's index in each of its loops.
     Iteration,
     /// The outputs of a part: an equal share of the words from each of its copies.

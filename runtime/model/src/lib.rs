@@ -4,6 +4,7 @@
 pub mod columns;
 mod hybrid;
 mod native;
+mod program;
 mod service;
 mod shape;
 mod timing;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use hybrid::{Hybrid, Link, Series, Source, Tape};
 pub use native::{Code, Context, Entry, ServiceCall};
+pub use program::{Defaults, MOST_ROUNDS, Misstep, Program};
 pub use service::{RANDOM_STREAM, Service};
 pub use shape::{Constructor, Cursor, Enumeration, Leaf, Shape, Variant};
 pub use timing::{Bound, Named, Timing};
@@ -28,7 +30,7 @@ pub const TIME_SLACK: f64 = 4.0 * f64::EPSILON;
 /// Where a function takes `states`, the [driven inputs](Hybrid::driven) follow them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Function {
-    /// Puts the model before its first reaction.
+    /// Puts the model before its first reaction. It takes the open parameters.
     Reset,
     /// One reaction. For a node, from its inputs to its outputs. For a hybrid model, from
     /// `inputs, time, states, fired` to `outputs, again, states, crossings, restarted, ticked`.
@@ -105,6 +107,7 @@ pub struct Description {
     pub boxed: Vec<Shape>,
     pub enumerations: Vec<Enumeration>,
     pub widths: Widths,
+    pub program: Option<Program>,
 }
 
 impl Description {
@@ -112,6 +115,9 @@ impl Description {
     pub fn records(&self, function: Function) -> (usize, usize) {
         let (inputs, outputs) = (Port::words(&self.inputs), Port::words(&self.outputs));
         match (&self.hybrid, function) {
+            (_, Function::Reset) => {
+                (self.open_parameters.iter().map(|(_, usual)| usual.len()).sum(), 0)
+            }
             (Some(hybrid), _) => hybrid.records(function),
             (None, Function::Step) => (inputs, outputs),
             (None, Function::Leap) => (inputs, 0),
@@ -182,6 +188,7 @@ pub enum Cause {
     Character,
     /// The service that failed says why.
     Service,
+    Program(Misstep),
     /// The note of its site says why. The compiler knows that by this number.
     Equation {
         flaw: Flaw,

@@ -40,6 +40,8 @@ services! {
     RandomFloat,
     Seed,
     SeedFromSystem,
+    /// Reports a condition: twice its number plus its truth, the margin by which it is decided, and the time.
+    Decide,
 }
 
 impl Service {
@@ -48,7 +50,15 @@ impl Service {
         use Service::*;
         matches!(
             self,
-            Print | PrintError | ReadLine | Exit | RandomInt | RandomFloat | Seed | SeedFromSystem
+            Print
+                | PrintError
+                | ReadLine
+                | Exit
+                | RandomInt
+                | RandomFloat
+                | Seed
+                | SeedFromSystem
+                | Decide
         )
     }
 

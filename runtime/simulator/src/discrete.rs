@@ -28,7 +28,7 @@ fn steps<M: Model>(
     let wanted = session.options.steps;
     let steps = wanted.unwrap_or(if inputs.has_rows() { u64::MAX } else { DEFAULT_STEPS });
     let mut outputs = vec![0; session.description.records(Function::Step).1];
-    model.call(&mut session.host, Function::Reset, &[], &mut [])?;
+    model.call(&mut session.host, Function::Reset, &session.parameters, &mut [])?;
     // A plain step follows each leap, so that there is always a last row to show.
     let mut may_leap = session.description.can_leap
         && session.options.realtime.is_none()

@@ -22,7 +22,7 @@ pub enum Halt {
     Interrupted,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Stop {
     pub class: &'static str,
     pub message: String,
@@ -43,6 +43,11 @@ impl Stop {
 
     pub fn help(self, help: impl Into<String>) -> Stop {
         Stop { help: Some(help.into()), ..self }
+    }
+
+    /// Shows it as a warning, for a run that goes on.
+    pub fn warn(&self) {
+        complain(&self.describe("warning"));
     }
 
     pub(crate) fn describe(&self, severity: &str) -> String {

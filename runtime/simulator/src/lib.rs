@@ -45,6 +45,11 @@ pub trait Model: Clone {
 
     /// The words that it keeps between calls, some of which may be handles.
     fn memory(&self) -> &[Word];
+
+    /// What `--stats` shows of its own work.
+    fn counts(&self) -> Vec<(&'static str, u64)> {
+        Vec::new()
+    }
 }
 
 /// Replaces a hybrid model, which has one part and only floats for outputs, as it runs.
@@ -76,17 +81,27 @@ pub fn run_directed<M: Model>(
     options: &RunOptions,
 ) -> Outcome<()> {
     let started = Instant::now();
+    let mut options = options.completed(description);
     options.check(description)?;
-    let mut host = Host::new(description, options.seed);
+    let parameters = trace::open_parameters(description, &mut options.set)?;
+    let options = &options;
+    let mut host = Host::new(description, options.seed.unwrap_or_default());
     let mut inputs = trace::Inputs::open(description, options, &mut host)?;
     let recorder = trace::Recorder::open(description, options, &mut host)?;
+    host.decisions = host::Decisions {
+        is_on: recorder.wants_events() || options.robustness.is_some(),
+        least_margin: options.robustness.unwrap_or(0.0),
+        sites: description.program.iter().flat_map(|program| program.conditions.clone()).collect(),
+        recent: Vec::new(),
+    };
     let (axis, end) = match description.hybrid {
         Some(_) => ("time", Some(options.end_time())),
         None => ("step", options.steps.map(|steps| steps as f64)),
     };
     let shows_rows = host.console.is_terminal && options.output.is_none() && !options.last_only;
     let pace = pace::Pace::new(axis, end, options.realtime, shows_rows);
-    let mut session = Session { host, description, options, recorder, pace, counts: Vec::new() };
+    let mut session =
+        Session { host, description, options, parameters, recorder, pace, counts: Vec::new() };
     let outcome = match description.hybrid {
         Some(_) => hybrid::simulate(&mut session, &parts, director, inputs),
         None => discrete::simulate(&mut session, &mut parts[0], &mut inputs),
@@ -108,6 +123,8 @@ struct Session<'a> {
     host: Host,
     description: &'a Description,
     options: &'a RunOptions,
+    /// The input of [`Function::Reset`].
+    parameters: Vec<Word>,
     recorder: trace::Recorder,
     pace: pace::Pace,
     /// For `--stats`.

@@ -110,6 +110,9 @@ impl Stop {
             Cause::Division => "an integer is divided by zero".to_owned(),
             Cause::Index { length } => format!("the index {value} is outside an array of {length}"),
             Cause::Character => format!("no character has the code {value}"),
+            Cause::Program(misstep) => {
+                return Stop::new(misstep.class(), misstep.message()).help(misstep.help());
+            }
             Cause::Service | Cause::Equation { .. } => unreachable!("its fault says why"),
         };
         Stop::new("runtime", message)

@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use hemiola_model::Description;
+use hemiola_model::{Description, MOST_ROUNDS, Source};
 
 use crate::{Halt, Outcome};
 
@@ -24,10 +24,13 @@ pub struct RunOptions {
     /// Holds an input or a static parameter constant; may repeat
     #[arg(long, value_name = "NAME=VALUE", help_heading = "Inputs")]
     pub set: Vec<Setting>,
-    /// Seeds `Random`
-    #[arg(long, value_name = "N", default_value_t = 0, help_heading = "Inputs")]
-    pub seed: u64,
+    /// Seeds random draws [default: 0]
+    #[arg(long, value_name = "N", help_heading = "Inputs")]
+    pub seed: Option<u64>,
 
+    /// Leaves out the rows before this time
+    #[arg(long, value_name = "T", value_parser = time, allow_negative_numbers = true, conflicts_with = "at", help_heading = "Trace")]
+    pub from: Option<f64>,
     /// Spacing of the output grid [default: T/500]
     #[arg(long, value_name = "DT", value_parser = positive, allow_negative_numbers = true, conflicts_with = "at", help_heading = "Trace")]
     pub every: Option<f64>,
@@ -46,6 +49,9 @@ pub struct RunOptions {
     /// Draws the trace, as .svg, .png or .html
     #[arg(long, value_name = "FILE", help_heading = "Trace")]
     pub plot: Option<PathBuf>,
+    /// Marks events and decided conditions in an .svg or .png plot; an .html plot always has them
+    #[arg(long, requires = "plot", help_heading = "Trace")]
+    pub marks: bool,
     /// Writes a line for each reaction: what fired, and the new values
     #[arg(long, value_name = "FILE", help_heading = "Trace")]
     pub events: Option<PathBuf>,
@@ -53,15 +59,19 @@ pub struct RunOptions {
     #[arg(long, help_heading = "Trace")]
     pub stats: bool,
 
+    /// Lists the conditions of a while-program that are decided by a margin below D
+    #[arg(long, value_name = "D", value_parser = positive, allow_negative_numbers = true, help_heading = "Checks")]
+    pub robustness: Option<f64>,
+
     /// The method of integration
     #[arg(long, value_name = "NAME", value_enum, default_value_t = Method::Auto, help_heading = "Solver")]
     pub solver: Method,
-    /// Relative tolerance of each step
-    #[arg(long, default_value = "1e-6", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
-    pub rtol: f64,
-    /// Absolute tolerance of each step
-    #[arg(long, default_value = "1e-9", value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
-    pub atol: f64,
+    /// Relative tolerance of each step [default: 1e-6, and finer for a while-program]
+    #[arg(long, value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
+    pub rtol: Option<f64>,
+    /// Absolute tolerance of each step [default: 1e-9, and finer for a while-program]
+    #[arg(long, value_parser = time, allow_negative_numbers = true, help_heading = "Solver")]
+    pub atol: Option<f64>,
     /// The longest step, and the step of euler and rk4 [default: none, and 0.001 for those]
     #[arg(long, value_name = "DT", value_parser = positive, allow_negative_numbers = true, help_heading = "Solver")]
     pub max_step: Option<f64>,
@@ -71,6 +81,9 @@ pub struct RunOptions {
     /// Reactions allowed at one time
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..), help_heading = "Solver")]
     pub max_cascade: u64,
+    /// Loop rounds of a while-program allowed at one time [default: 1e8]
+    #[arg(long, value_name = "N", value_parser = positive, allow_negative_numbers = true, help_heading = "Solver")]
+    pub max_rounds: Option<f64>,
     /// What to do when the flows on both sides of a surface point at it
     #[arg(long, value_name = "RULE", value_enum, default_value_t = Chatter::Stop, help_heading = "Solver")]
     pub chatter: Chatter,
@@ -171,7 +184,43 @@ impl RunOptions {
         }
     }
 
-    pub(crate) fn end_time(&self) -> f64 {
+    /// With what the model's source gives for the options that are left out.
+    pub fn completed(&self, description: &Description) -> RunOptions {
+        let mut options = self.clone();
+        let Some(defaults) = description.program.as_ref().map(|program| &program.defaults) else {
+            return options;
+        };
+        options.seed = self.seed.or(defaults.seed);
+        if self.vars.is_empty() {
+            options.vars.clone_from(&defaults.vars);
+        }
+        if self.at.is_empty() {
+            options.until = self.until.or(defaults.until);
+            let end = options.end_time();
+            options.from = self.from.or(defaults.from.filter(|&from| from <= end));
+            let span = end - options.from.unwrap_or(0.0);
+            options.every = self
+                .every
+                .or(defaults.samples.map(|samples| span / samples).filter(|&every| every > 0.0));
+        }
+        options
+    }
+
+    /// Relative and absolute. A while-program decides ties, so its flows are solved more finely.
+    pub(crate) fn tolerances(&self, description: &Description, is_linear: bool) -> (f64, f64) {
+        let usual = match (description.program.is_some(), is_linear) {
+            (false, _) => (1e-6, 1e-9),
+            (true, false) => (1e-11, 1e-13),
+            (true, true) => (f64::EPSILON, 1e-16),
+        };
+        (self.rtol.unwrap_or(usual.0), self.atol.unwrap_or(usual.1))
+    }
+
+    pub(crate) fn most_rounds(&self) -> u64 {
+        self.max_rounds.map_or(MOST_ROUNDS, |rounds| (rounds as u64).min(1 << 62))
+    }
+
+    pub fn end_time(&self) -> f64 {
         self.until.or(self.at.iter().copied().reduce(f64::max)).unwrap_or(10.0)
     }
 
@@ -180,6 +229,7 @@ impl RunOptions {
         let (name, is_hybrid) = (&description.name, description.hybrid.is_some());
         let timed = [
             ("--until", self.until.is_some()),
+            ("--from", self.from.is_some()),
             ("--every", self.every.is_some()),
             ("--at", !self.at.is_empty()),
             ("--events", self.events.is_some()),
@@ -194,7 +244,18 @@ impl RunOptions {
             None if self.at.iter().any(|&time| time > self.end_time()) => {
                 "an --at time lies after --until".to_owned()
             }
-            None if self.rtol == 0.0 && self.atol == 0.0 => {
+            None if self.from.is_some_and(|from| from > self.end_time()) => {
+                "--from lies after --until".to_owned()
+            }
+            None if self.robustness.or(self.max_rounds).is_some()
+                && !description
+                    .parts()
+                    .flat_map(|part| &part.held)
+                    .any(|link| link.source == Source::Options) =>
+            {
+                "--robustness and --max-rounds are for while-programs, .lince".to_owned()
+            }
+            None if self.rtol == Some(0.0) && self.atol == Some(0.0) => {
                 "--rtol and --atol cannot both be 0".to_owned()
             }
             None => return Ok(()),

@@ -3,7 +3,9 @@
 use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
-use cranelift_codegen::ir::{BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value, types};
+use cranelift_codegen::ir::{
+    Block, BlockArg, FuncRef, InstBuilder, MemFlagsData, Type, Value, types,
+};
 use cranelift_frontend::{FunctionBuilder, Switch, Variable};
 use cranelift_module::Module;
 use hemiola_machine::{
@@ -36,6 +38,8 @@ pub struct Translator<'a, 'b> {
     bases: [Value; 4],
     values: FxHashMap<Local, Value>,
     variables: FxHashMap<Local, Variable>,
+    /// What follows each loop that is open.
+    exits: Vec<Block>,
 }
 
 pub fn register(scalar: Scalar) -> Type {
@@ -108,6 +112,7 @@ pub fn translate(
         bases,
         values,
         variables,
+        exits: Vec::new(),
     }
     .block(statements)?;
     let success = builder.ins().iconst(types::I32, 0);
@@ -190,6 +195,13 @@ impl Translator<'_, '_> {
                 this.assign(*index, counter);
                 this.block(body)
             })?,
+            Statement::Leave { unless } => {
+                let (stays, next) = (self.operand(*unless), self.builder.create_block());
+                let exit = *self.exits.last().ok_or("no loop is there to leave")?;
+                self.builder.ins().brif(stays, next, &[], exit, &[]);
+                self.builder.seal_block(next);
+                self.builder.switch_to_block(next);
+            }
             Statement::Call(call) => self.call(call)?,
         }
         Ok(())
@@ -360,7 +372,9 @@ impl Translator<'_, '_> {
             self.builder.ins().jump(head, &[BlockArg::Value(zero)]);
         }
         self.builder.switch_to_block(head);
+        self.exits.push(after);
         body(self, counter)?;
+        self.exits.pop();
         let next = self.builder.ins().iadd_imm_u(counter, 1);
         let more = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, next, i64::from(count));
         self.builder.ins().brif(more, head, &[BlockArg::Value(next)], after, &[]);

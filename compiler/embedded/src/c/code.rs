@@ -126,6 +126,7 @@ impl Print for Printer<'_> {
                 text.lines(&when(!is_complete, "default:\n    break;"));
                 text.close("}");
             }
+            Statement::Break => text.line("break;"),
             Statement::Loop(index, count, block) => {
                 let name = &self.variable(*index).name;
                 text.open(format_args!("for (int32_t {name} = 0; {name} < {count}; {name}++)"));

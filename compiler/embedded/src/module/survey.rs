@@ -70,6 +70,7 @@ impl Module<'_> {
                 Cause::Index { .. } => ("index", "an index is outside its array"),
                 Cause::Character => ("character", "no character has this code"),
                 Cause::Equation { .. } => ("equation", fault.site.note.as_str()),
+                Cause::Program(misstep) => (misstep.class(), misstep.message()),
                 Cause::Service => ("bound", "the bound of Random.int is out of range"),
             };
             let message = format!("{}: {what}", self.place(span));

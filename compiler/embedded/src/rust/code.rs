@@ -139,6 +139,7 @@ impl Print for Printer<'_> {
                 text.lines(&when(!is_complete, "_ => {}"));
                 text.close("}");
             }
+            Statement::Break => text.line("break;"),
             Statement::Loop(index, count, block) => {
                 text.open(format_args!("for {} in 0..{count}_usize", self.name(*index)));
                 self.block(block, text);

@@ -77,7 +77,7 @@ impl Survey<'_, '_> {
 
     fn statement(&mut self, statement: &Statement) {
         match statement {
-            Statement::Comment(_) | Statement::Declare(..) => {}
+            Statement::Comment(_) | Statement::Declare(..) | Statement::Break => {}
             Statement::Assign(target, value) => {
                 self.expression(value);
                 match target {

@@ -159,6 +159,7 @@ pub enum Statement {
         is_complete: bool,
     },
     Loop(Local, u32, Vec<Statement>),
+    Break,
     Return(Vec<Expr>),
 }
 

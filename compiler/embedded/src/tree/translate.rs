@@ -168,6 +168,11 @@ impl Translator<'_> {
                 self.values[*index] = Some(Expr::Index(*index, *count));
                 block.push(Statement::Loop(*index, *count, self.block(body)));
             }
+            machine::Statement::Leave { unless } => block.push(Statement::If(
+                self.operand(*unless).negated(),
+                vec![Statement::Break],
+                Vec::new(),
+            )),
             machine::Statement::Call(call) => self.call(call, block),
         }
     }

@@ -1,6 +1,6 @@
 //! Parses a file and those that it imports.
 
-use hemiola_source::{Class, Diagnostic, SourceFile, Sources, Symbol, limits};
+use hemiola_source::{Class, Diagnostic, SourceFile, Sources, Symbol, limits, parsing};
 use itertools::Itertools;
 
 use crate::ast::{Declaration, File, Name, Syntax};
@@ -40,7 +40,7 @@ impl Reader<'_> {
         let file = self.sources.add(name, text);
         let declarations = grammar::FileParser::new()
             .parse(&mut self.syntax, lexer::tokens(file))
-            .map_err(|error| lexer::explain(error, file))?;
+            .map_err(|error| parsing::explain(error, file, lexer::advise))?;
         let (mut imports, mut records, mut definitions) = (Vec::new(), Vec::new(), Vec::new());
         for declaration in declarations {
             match declaration {

@@ -122,7 +122,7 @@ impl Unroller<'_> {
                     .insert(Cell::Local(*index), Value::Fixed(Atom::of(i64::from(iteration))));
                 self.block(body)
             }),
-            Statement::Call(_) => None,
+            Statement::Call(_) | Statement::Leave { .. } => None,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The services that a model cannot give itself: a heap, a console and random numbers.
 
 mod console;
+mod decisions;
 mod heap;
 mod order;
 mod text;
@@ -14,6 +15,7 @@ use rand_pcg::Pcg32;
 
 use crate::{Halt, Outcome, Stop};
 pub(crate) use console::Console;
+pub(crate) use decisions::Decisions;
 pub(crate) use heap::Heap;
 pub use text::format_float;
 pub(crate) use text::{format_narrow, parse_float, parse_int};
@@ -27,6 +29,7 @@ pub struct Host {
     /// Why the last service failed, until the model has returned.
     pub(crate) failure: Option<Box<Halt>>,
     pub(crate) widths: Widths,
+    pub(crate) decisions: Decisions,
     random: Pcg32,
 }
 
@@ -49,6 +52,7 @@ impl Host {
             boxed,
             failure: None,
             widths: description.widths,
+            decisions: Decisions::default(),
             random: generator(seed),
         }
     }
@@ -117,6 +121,15 @@ impl Host {
                 ((self.random.next_u64() >> (64 - digits)) as f64 / (1u64 << digits) as f64)
                     .to_bits()
             }
+            Service::Decide => {
+                self.decisions.note(
+                    a as usize / 2,
+                    a % 2 == 1,
+                    f64::from_bits(b),
+                    f64::from_bits(c),
+                );
+                0
+            }
             Service::Seed | Service::SeedFromSystem => {
                 self.random = generator(if service == Service::Seed {
                     a
@@ -126,6 +139,11 @@ impl Host {
                 0
             }
         })
+    }
+
+    /// For an interpreter that reports on its work.
+    pub fn print(&mut self, text: &str) -> Outcome<()> {
+        self.console.print(text.as_bytes())
     }
 
     fn convert(&self, handle: Word, what: &str, parse: fn(&str) -> Option<Word>) -> Outcome<Word> {

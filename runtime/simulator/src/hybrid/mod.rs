@@ -22,7 +22,7 @@ mod world;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hemiola_model::{Function, Hybrid, Source, TIME_SLACK};
+use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK};
 
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Timeline};
@@ -79,10 +79,11 @@ struct Run<'s, 'a, M> {
 impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     fn new(session: &'s mut Session<'a>, models: &[M], inputs: Inputs) -> Outcome<Self> {
         let (options, description) = (session.options, session.description);
+        let (relative, absolute) = options.tolerances(description, true);
         let settings = Settings {
             method: options.solver,
-            relative: options.rtol,
-            absolute: options.atol,
+            relative,
+            absolute,
             longest_step: options.max_step,
             precision: description.widths.precision(),
         };
@@ -170,14 +171,19 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     }
 
     fn all(&mut self) -> Outcome<()> {
-        // The main part computes the globals.
-        for at in (0..self.parts.len()).rev() {
-            self.with(at, |part, world| part.reactor.plant.reset(world))?;
+        let main = self.parts.len() - 1;
+        for at in (0..=main).rev() {
+            self.with(at, |part, world| part.reactor.plant.reset(world, at == main))?;
         }
         self.reacting.extend(0..self.parts.len());
         self.due.extend(0..self.solvers());
         self.react()?;
         loop {
+            if let Some(program) = &self.common.session.description.program
+                && self.heed(program)
+            {
+                return self.close();
+            }
             let next = self.flow()?;
             let is_last = next > self.end * (1.0 + TIME_SLACK);
             self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
@@ -194,6 +200,16 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 self.react()?;
             }
         }
+    }
+
+    /// Says whether the program has ended. If not, its flow gets the tolerances that suit it.
+    #[inline(never)]
+    fn heed(&mut self, program: &Program) -> bool {
+        let (Session { options, description, .. }, part) =
+            (&*self.common.session, &mut self.parts[0]);
+        let says = |word: usize| part.reactor.plant.outputs()[word] != 0;
+        part.solver.tolerate(options.tolerances(description, program.is_linear.is_some_and(says)));
+        says(program.finished)
     }
 
     /// Steps the parts that are due, and gives the next time at which anything is.
@@ -304,7 +320,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         let mut next = Part::new(model, hybrid, 0, self.settings, &self.common, &[]);
         next.succeed(&self.parts[0]);
         self.parts[0] = next;
-        self.with(0, |part, world| part.reactor.plant.reset(world))?;
+        self.with(0, |part, world| part.reactor.plant.reset(world, true))?;
         self.housekeep().map(|()| true)
     }
 
@@ -370,7 +386,10 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             ("reactions", self.reactions),
         ];
         self.common.session.counts.extend(
-            counts.into_iter().chain(self.director.iter().flat_map(|director| director.counts())),
+            counts
+                .into_iter()
+                .chain(self.director.iter().flat_map(|director| director.counts()))
+                .chain(self.parts[0].reactor.plant.model.counts()),
         );
     }
 }

@@ -6,7 +6,8 @@ use super::Run;
 use super::sampling::Sampling;
 use crate::{Model, Outcome, Session};
 
-const PLOTTED_PARTS: [f64; 3] = [0.25, 0.5, 0.75];
+/// Of a step. The first shows what holds right after an instant.
+const PLOTTED_PARTS: [f64; 4] = [1e-6, 0.25, 0.5, 0.75];
 
 #[derive(Clone, Copy)]
 pub enum Row {
@@ -37,7 +38,7 @@ impl Output {
         let first_shown = match recorder.wants_last_only() {
             _ if !sampling.is_grid() => f64::INFINITY,
             true => options.end_time() / (1.0 + TIME_SLACK),
-            false => 0.0,
+            false => options.from.unwrap_or(0.0) / (1.0 + TIME_SLACK),
         };
         let row = vec![0; hemiola_model::Port::words(&description.outputs)];
         let keeps_outputs = sampling.is_grid() && may_fail;
@@ -106,9 +107,21 @@ impl<M: Model> Run<'_, '_, M> {
         let position = |site: &hemiola_model::Site, iteration: Option<usize>| {
             iteration.map_or(site.position.clone(), |k| format!("{}[{k}]", site.position))
         };
+        let conditions = self
+            .common
+            .session
+            .description
+            .program
+            .as_ref()
+            .map_or(&[][..], |program| &program.conditions);
+        let decided = std::mem::take(&mut self.common.session.host.decisions.recent);
         let causes: Vec<(String, &str)> = self
             .causes()
-            .map(|(_, (site, iteration))| (position(site, iteration), site.excerpt.as_str()))
+            .map(|(_, member)| member)
+            // The timer of a program is no part of its text.
+            .filter(|(site, _)| !site.position.is_empty())
+            .chain(decided.into_iter().map(|at| (&conditions[at], None)))
+            .map(|(site, iteration)| (position(site, iteration), site.excerpt.as_str()))
             .collect();
         let session = &mut *self.common.session;
         let causes = causes.iter().map(|(position, text)| (position.as_str(), *text));

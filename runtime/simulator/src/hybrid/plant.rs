@@ -7,11 +7,11 @@ use super::tape::Tape;
 use super::world::World;
 use crate::solver::Rows;
 use crate::timed::Schedule;
-use crate::{Model, Outcome, copy};
+use crate::{Model, Outcome, Session, copy};
 
 #[derive(Clone)]
 pub struct Plant<'a, M> {
-    model: M,
+    pub model: M,
     pub hybrid: &'a Hybrid,
     pub copy: usize,
     /// The input of `Step`, and where its states, its driven inputs and its crossings start.
@@ -54,8 +54,10 @@ impl<'a, M: Model> Plant<'a, M> {
         }
     }
 
-    pub fn reset(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
-        self.model.call(&mut world.common.session.host, Function::Reset, &[], &mut [])
+    pub fn reset(&mut self, world: &mut World<'_, '_, 'a, M>, is_main: bool) -> Outcome<()> {
+        let Session { host, parameters, .. } = &mut *world.common.session;
+        // The main part computes the globals, and it alone takes the parameters.
+        self.model.call(host, Function::Reset, if is_main { parameters } else { &[] }, &mut [])
     }
 
     pub fn memory(&self) -> [&[Word]; 2] {
@@ -209,8 +211,11 @@ impl<'a, M: Model> Plant<'a, M> {
     ) -> impl Iterator<Item = f64> + use<'w, 'a, M> {
         let timeline = &world.common.timeline;
         self.hybrid.driven.iter().flat_map(move |link| {
-            (link.offset..link.offset + link.words)
-                .map(move |at| if link.source == Source::Inputs { timeline.slope(at) } else { 0.0 })
+            (link.offset..link.offset + link.words).map(move |at| match link.source {
+                Source::Inputs => timeline.slope(at),
+                Source::Time => 1.0,
+                _ => 0.0,
+            })
         })
     }
 

@@ -62,7 +62,7 @@ impl Rates {
 impl<'a, M: Model> Reactor<'a, M> {
     pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, session: &Session) -> Self {
         Reactor {
-            plant: Plant::new(model, hybrid, copy, session.options.seed),
+            plant: Plant::new(model, hybrid, copy, session.options.seed.unwrap_or_default()),
             locator: Locator::new(hybrid.crossings.count(), session.description.widths.float),
             states: vec![0.0; hybrid.states.count()],
             next_tick: f64::MAX,

@@ -32,12 +32,10 @@ impl Sampling {
         let end = options.end_time();
         let every = if wants_last_only { Some(end) } else { options.every };
         let (numerator, denominator) = decimal(every.unwrap_or(end));
-        Sampling::Grid {
-            numerator,
-            denominator: denominator * every.map_or(DEFAULT_INTERVALS, |_| 1.0),
-            index: 0.0,
-            end: Some(end),
-        }
+        let denominator = denominator * every.map_or(DEFAULT_INTERVALS, |_| 1.0);
+        let skipped = options.from.unwrap_or(0.0) * denominator / numerator;
+        let index = (skipped * (1.0 - hemiola_model::TIME_SLACK)).ceil().max(0.0);
+        Sampling::Grid { numerator, denominator, index, end: Some(end) }
     }
 
     #[inline]

@@ -71,11 +71,10 @@ pub fn stuck<M>(plant: &Plant<M>, Stuck { state, is_undefined }: Stuck, method: 
 }
 
 /// A warning, since the flow may yet get easier.
-pub fn crawl<M>(plant: &Plant<M>, state: usize, time: f64, step: f64) -> String {
+pub fn crawl<M>(plant: &Plant<M>, state: usize, time: f64, step: f64) -> Stop {
     let stop = Stop::new("solver", format!("steps are {step:.0e} long at time {time}, so this run may never end"))
         .help("look for a derivative that jumps with no event, or a stiff one under an explicit solver; Ctrl-C keeps the rows so far");
     blame(stop, members(plant, &plant.hybrid.states).nth(state), "limits the steps")
-        .describe("warning")
 }
 
 /// `recent` are the crossings and timers that were present in the last reactions.

@@ -28,7 +28,11 @@ impl Common<'_, '_> {
     /// The copies that a link of this copy of some part reads.
     pub fn sources(&self, link: &Link, copy: usize) -> std::ops::Range<usize> {
         match link.source {
-            Source::Inputs | Source::Director | Source::Iteration => 0..0,
+            Source::Inputs
+            | Source::Director
+            | Source::Options
+            | Source::Time
+            | Source::Iteration => 0..0,
             Source::Part(part) => self.firsts[part]..self.firsts[part + 1],
             Source::Twin(part) => self.firsts[part] + copy..self.firsts[part] + copy + 1,
         }
@@ -59,6 +63,11 @@ impl<'s, 'a, M: Model> World<'_, 's, 'a, M> {
                     .zip(words)
                     .for_each(|(at, word)| *word = self.common.timeline.word(at, time)),
                 Source::Director => words.copy_from_slice(&self.common.entry),
+                Source::Options => {
+                    let Session { options, host, .. } = &self.common.session;
+                    words.copy_from_slice(&[options.most_rounds(), host.decisions.is_on.into()]);
+                }
+                Source::Time => words[0] = time.to_bits(),
                 Source::Iteration => {
                     let counts =
                         hybrid.iterations[link.offset..].iter().map(|&count| count as usize);

@@ -55,6 +55,14 @@ pub struct Settings {
 }
 
 impl Settings {
+    fn within(self, (relative, absolute): (f64, f64)) -> Settings {
+        Settings {
+            relative: relative.max(FINEST_TOLERANCE),
+            absolute: absolute.max(f64::MIN_POSITIVE),
+            ..self
+        }
+    }
+
     /// The error allowed in a state of this size.
     #[inline]
     fn allowed(&self, size: f64) -> f64 {
@@ -124,11 +132,7 @@ pub struct Solver {
 
 impl Solver {
     pub fn new(states: usize, series: Option<Series>, settings: Settings) -> Solver {
-        let settings = Settings {
-            relative: settings.relative.max(FINEST_TOLERANCE),
-            absolute: settings.absolute.max(f64::MIN_POSITIVE),
-            ..settings
-        };
+        let settings = settings.within((settings.relative, settings.absolute));
         let tableau = match settings.method {
             Method::Euler => &EULER,
             Method::Rk4 => &RK4,
@@ -149,6 +153,11 @@ impl Solver {
             first: 0.0,
             trouble: Trouble::None,
         }
+    }
+
+    /// Changes the relative and the absolute tolerance.
+    pub fn tolerate(&mut self, tolerances: (f64, f64)) {
+        self.settings = self.settings.within(tolerances);
     }
 
     /// From here the flow may be another, so nothing is kept of it but the step's length.

@@ -173,11 +173,9 @@ fn search(
     let (path, verdict) = match finding {
         Finding::Nothing => {
             if let Some(bounds) = contradicted {
-                complain(
-                    &contradiction(modes, &bounds)
-                        .help("some paths end there; --stuck finds one")
-                        .describe("warning"),
-                );
+                contradiction(modes, &bounds)
+                    .help("some paths end there; --stuck finds one")
+                    .warn();
             }
             let claims = [
                 options.always.as_ref().map(|_| format!("`{name}` is always true")),

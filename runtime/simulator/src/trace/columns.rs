@@ -13,15 +13,23 @@ pub fn chosen(description: &Description, names: &[String]) -> Outcome<Vec<Column
     }
     let mut chosen = Vec::new();
     for name in names.iter().map(|name| name.trim()) {
-        let root = name.split(['.', '[']).next().unwrap_or(name);
-        let mut columns =
-            split(whole(&description.outputs).find(|port| port.name == root).into_iter());
+        // The name of a port may have dots and brackets of its own.
+        let holds = |port: &Column| {
+            name.strip_prefix(&port.name)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with(['.', '[']))
+        };
+        let ports = whole(&description.outputs).filter(|port| !port.name.is_empty());
+        let mut columns = split(
+            ports
+                .filter(|port| holds(port) || port.is_within(name))
+                .unique_by(|port| port.name.clone()),
+        );
         let known = match columns.is_empty() {
             true => listing(
                 description
                     .outputs
                     .iter()
-                    .filter(|port| port.shape.words() > 0)
+                    .filter(|port| port.shape.words() > 0 && !port.name.is_empty())
                     .map(|port| port.name.as_str()),
             ),
             false => listing(columns.iter().map(|column| column.name.as_str())),

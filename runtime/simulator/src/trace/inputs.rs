@@ -87,6 +87,29 @@ pub fn parameter_value(
     Ok((words, texts))
 }
 
+/// The record of the open parameters. The settings that give any are removed.
+pub fn open_parameters(
+    description: &Description,
+    settings: &mut Vec<Setting>,
+) -> Outcome<Vec<Word>> {
+    let (ports, usual): (Vec<Port>, Vec<Vec<Word>>) =
+        description.open_parameters.iter().cloned().unzip();
+    let mut words = usual.concat();
+    let (_, unused) =
+        apply(&ports, settings, &mut Host::new(&Description::default(), 0), &mut words)?;
+    *settings = unused.into_iter().rev().cloned().collect();
+    match settings.first() {
+        Some(Setting { name, .. }) if description.program.is_some() => {
+            let known = listing(ports.iter().map(|port| port.name.as_str()));
+            Err(Halt::usage(format!(
+                "--set {name}: `{}` has no such variable; it has {known}",
+                description.name
+            )))
+        }
+        _ => Ok(words),
+    }
+}
+
 fn holds_box(shape: &Shape) -> bool {
     shape.scalars().iter().any(|scalar| matches!(scalar, Shape::Boxed(_)))
 }

@@ -20,7 +20,7 @@ pub use canvas::{COLOURS, Canvas, Drawn, FONT, Painting};
 use columns::Column;
 pub use columns::listing;
 pub use destination::{Destination, check_distinct};
-pub use inputs::{Inputs, parameter_value};
+pub use inputs::{Inputs, open_parameters, parameter_value};
 use plot::Plot;
 pub use timeline::Timeline;
 
@@ -55,7 +55,7 @@ impl Recorder {
         let plot = options
             .plot
             .as_deref()
-            .map(|path| Plot::new(path, description, &columns, axis))
+            .map(|path| Plot::new(path, description, &columns, axis, options.marks))
             .transpose()?;
         let open = |path: &Path| Destination::open(path, options.realtime.is_some());
         host.console.is_watched |= options.realtime.is_some();
@@ -127,7 +127,7 @@ impl Recorder {
     }
 
     pub fn wants_events(&self) -> bool {
-        self.events.is_some()
+        self.events.is_some() || self.plot.as_ref().is_some_and(Plot::wants_marks)
     }
 
     /// `causes` are the position and the text of each crossing and timer that is present.
@@ -139,6 +139,9 @@ impl Recorder {
         causes: impl Iterator<Item = (&'a str, &'a str)> + Clone,
         outputs: &[Word],
     ) -> Outcome<()> {
+        if let Some(plot) = &mut self.plot {
+            causes.clone().for_each(|(position, text)| plot.mark(time, position, text));
+        }
         let Some(events) = &mut self.events else { return Ok(()) };
         self.line.clear();
         crate::format_float(&mut self.line, time);

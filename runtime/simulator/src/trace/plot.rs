@@ -17,12 +17,21 @@ const MOST_PANELS: usize = 12;
 const MOST_CURVES: usize = 32;
 const WIDTH: u32 = 900;
 const AXIS_HEIGHT: u32 = 42;
+const MARK_HEIGHT: u32 = 32;
 
 pub struct Plot {
     canvas: Canvas,
     axis: &'static str,
     panels: Vec<Panel>,
     span: Option<Range<f64>>,
+    marks: Option<Vec<Mark>>,
+}
+
+/// The times of one event or condition.
+struct Mark {
+    position: String,
+    text: String,
+    times: Series,
 }
 
 /// A variable, or the elements of an array.
@@ -63,6 +72,7 @@ impl Plot {
         description: &Description,
         columns: &[Column],
         axis: &'static str,
+        has_marks: bool,
     ) -> Outcome<Plot> {
         let canvas = Canvas::open(path, &description.name)?;
         let drawable =
@@ -96,7 +106,26 @@ impl Plot {
                 "note: a plot shows {MOST_PANELS} variables, and {MOST_CURVES} evenly spread elements of each; choose them with --vars\n"
             ));
         }
-        Ok(Plot { canvas, axis, panels, span: None })
+        Ok(Plot { canvas, axis, panels, span: None, marks: has_marks.then(Vec::new) })
+    }
+
+    pub fn wants_marks(&self) -> bool {
+        self.marks.is_some()
+    }
+
+    pub fn mark(&mut self, time: f64, position: &str, text: &str) {
+        let Some(marks) = &mut self.marks else { return };
+        if marks.len() < MOST_PANELS && marks.iter().all(|mark| mark.position != position) {
+            marks.push(Mark {
+                position: position.to_owned(),
+                text: text.to_owned(),
+                times: Series::default(),
+            });
+        }
+        marks
+            .iter_mut()
+            .filter(|mark| mark.position == position)
+            .for_each(|mark| mark.times.add(time, 0.0));
     }
 
     pub fn add(&mut self, moment: f64, record: &[Word]) {
@@ -112,11 +141,16 @@ impl Plot {
             .flat_map(|panel| &mut panel.curves)
             .for_each(|(_, series)| series.thin());
         let panels = self.panels.len() as u32;
-        let size = (WIDTH, (130 * panels).max(360 + 40 * panels) + AXIS_HEIGHT);
+        let mut marks = self.marks.unwrap_or_default();
+        marks.iter_mut().for_each(|mark| mark.times.thin());
+        let size = (
+            WIDTH,
+            (130 * panels).max(360 + 40 * panels) + AXIS_HEIGHT + MARK_HEIGHT * marks.len() as u32,
+        );
         self.canvas.finish(
             host,
             size,
-            &Panels { axis: self.axis, panels: self.panels, span: self.span },
+            &Panels { axis: self.axis, panels: self.panels, span: self.span, marks },
         )
     }
 }
@@ -126,6 +160,7 @@ struct Panels {
     axis: &'static str,
     panels: Vec<Panel>,
     span: Option<Range<f64>>,
+    marks: Vec<Mark>,
 }
 
 impl Painting for Panels {
@@ -134,6 +169,25 @@ impl Painting for Panels {
         canvas: &DrawingArea<B, Shift>,
         scale: u32,
     ) -> Drawn {
+        let (above, canvas) =
+            canvas.split_vertically(MARK_HEIGHT * scale * self.marks.len() as u32);
+        for (mark, area) in self.marks.iter().zip(above.split_evenly((self.marks.len().max(1), 1)))
+        {
+            let area = area.margin(0, 0, 110 * scale, 28 * scale);
+            area.draw(&Text::new(
+                format!("{}  {}", mark.position, mark.text),
+                (0, 4 * scale as i32),
+                (FONT, 13 * scale),
+            ))?;
+            let ticks = mark.times.0.iter().filter(|(time, _)| self.span().start <= *time).map(
+                |&(time, _)| {
+                    PathElement::new([(time, 0.0), (time, 0.35)], BLACK.stroke_width(scale))
+                },
+            );
+            ChartBuilder::on(&area)
+                .build_cartesian_2d(self.span(), 0.0..1.0)?
+                .draw_series(ticks)?;
+        }
         let each = (canvas.dim_in_pixel().1 - AXIS_HEIGHT * scale) / self.panels.len() as u32;
         let breaks = (1..self.panels.len() as u32).map(|at| at * each).collect_vec();
         canvas
@@ -145,6 +199,12 @@ impl Painting for Panels {
 }
 
 impl Panels {
+    fn span(&self) -> Range<f64> {
+        self.span.clone().map_or(0.0..1.0, |span| {
+            if span.is_empty() { padded(span.start, span.end) } else { span }
+        })
+    }
+
     fn paint_panel<B: DrawingBackend<ErrorType: 'static>>(
         &self,
         area: &DrawingArea<B, Shift>,
@@ -154,9 +214,7 @@ impl Panels {
         let (panel, is_last) = (&self.panels[at], at + 1 == self.panels.len());
         let shape = &panel.curves[0].0.shape;
         let levels = levels(shape);
-        let span = self.span.clone().filter(|span| !span.is_empty()).unwrap_or_else(|| {
-            self.span.clone().map_or(0.0..1.0, |span| padded(span.start, span.end))
-        });
+        let span = self.span();
         let range =
             levels.as_ref().map_or_else(|| panel.range(), |levels| -0.5..levels.len() as f64 - 0.5);
         let mut chart = ChartBuilder::on(area)

@@ -151,12 +151,7 @@ impl<'a, M: Model> Part<'a, M> {
         self.judged = self.reached;
         if end - self.reached > ENDLESS_STEPS * step {
             world.common.session.pace.clear();
-            crate::complain(&stops::crawl(
-                &self.reactor.plant,
-                self.solver.worst_state(),
-                self.reached,
-                step,
-            ));
+            stops::crawl(&self.reactor.plant, self.solver.worst_state(), self.reached, step).warn();
             self.judged = f64::NAN;
         }
     }

@@ -1,0 +1,29 @@
+//! The conditions that a program decides, for `--robustness`, plots and the log of events.
+
+use hemiola_model::Site;
+
+use crate::complain;
+
+#[derive(Default)]
+pub struct Decisions {
+    pub is_on: bool,
+    /// A condition that is decided by a smaller margin is listed.
+    pub least_margin: f64,
+    pub sites: Vec<Site>,
+    /// Those of this reaction, each once.
+    pub recent: Vec<usize>,
+}
+
+impl Decisions {
+    pub fn note(&mut self, condition: usize, truth: bool, margin: f64, time: f64) {
+        if self.is_on && !self.recent.contains(&condition) {
+            self.recent.push(condition);
+        }
+        if margin < self.least_margin {
+            let Site { position, excerpt, .. } = &self.sites[condition];
+            complain(&format!(
+                "warning[robustness]: {position}: `{excerpt}` is {truth} by a margin of {margin:.2e}, at time {time}\n"
+            ));
+        }
+    }
+}
