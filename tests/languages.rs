@@ -84,6 +84,16 @@ fn independent_defaults_need_no_search() {
 }
 
 #[test]
+fn a_rack_of_balls_needs_little_search() {
+    let three = fs::read_to_string("../../examples/billiards.hcc").unwrap();
+    let more =
+        (0..9).map(|at| format!("ball(b{at}, ({}, 8), (0.{at}, -1)), ", 2 + 2 * at)).join("");
+    let folder = folder(&[("a.hcc", &three.replace("main ::", &format!("main :: {more}")))]);
+    let (_, statistics) = finish(&mut hemiola(&folder, "run a.hcc --until 3 --final --stats"), 0);
+    assert!(count(&statistics, "choices") <= 10 * count(&statistics, "reactions"), "{statistics}");
+}
+
+#[test]
 fn a_plot_marks_where_conditions_were_decided() {
     let folder = folder(&[("a.lince", "repeat 3 { if x <= 1 then x' = 1 for 1; else wait 1; }")]);
     for (option, is_marked) in [("", false), (" --marks", true)] {
@@ -105,7 +115,8 @@ fn a_while_program_runs_as_embedded_c() {
     )]);
     finish(&mut hemiola(&folder, "emit c a.lince --driver -o ."), 0);
     finish(&mut command(&folder, "cc", "-std=c99 -Wall -Werror a.c main.c -lm -o a"), 0);
-    let (trace, _) = finish(&mut command(&folder, folder.path().join("a"), "--at 7.25"), 0);
+    let (trace, _) =
+        finish(&mut command(&folder, folder.path().join("a"), "--steps 30 --every 0.25"), 0);
     let speed: f64 = trace.lines().last().unwrap().split(',').nth(1).unwrap().parse().unwrap();
     assert!((speed - 10.25).abs() < 1e-9, "{trace}");
 }

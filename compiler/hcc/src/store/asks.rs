@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use super::linear::Stuck;
 use super::{Past, Store};
-use crate::polynomial::Moment;
+use crate::polynomial::{Moment, Number};
 use crate::value::{Query, Refusal, Relation, Unknown, Value};
 
 impl Store {
@@ -34,7 +34,9 @@ impl Store {
                     Ordering::Equal => *relation != Relation::Less,
                     Ordering::Greater => false,
                 })),
-                Ok(_) | Err(Stuck::NotLinear) => Ok(None),
+                Ok(_) | Err(Stuck::NotLinear) => {
+                    Ok(self.starts_apart(*relation, sides, past).then_some(false))
+                }
                 Err(Stuck::NoPast) => Ok(Some(false)),
                 Err(stuck) => Err(stuck.into()),
             },
@@ -51,6 +53,20 @@ impl Store {
                 Ok(whole)
             }
         }
+    }
+
+    /// Whether continuity alone keeps a comparison from holding as an interval starts. This spares most searches.
+    fn starts_apart(&self, relation: Relation, sides: &[Value; 2], past: &Past) -> bool {
+        let is_unbroken = |unknown| self.unbroken.contains_key(&unknown);
+        let is_apart =
+            |gap: Number| gap.value > 0.0 || gap.value < 0.0 && relation == Relation::Equal;
+        sides.iter().flat_map(|side| side.unknowns(true)).all(is_unbroken)
+            && past
+                .store
+                .difference(sides, past)
+                .ok()
+                .and_then(|gap| gap.constant())
+                .is_some_and(is_apart)
     }
 
     /// In a finished interval, the first time at or right after which the ask is entailed, or no longer is.

@@ -39,6 +39,8 @@ pub struct Store {
     /// Equations that are not linear as yet.
     waiting: Vec<Equation>,
     told: Vec<Equation>,
+    /// In an interval, the unknowns that must start where the point left them.
+    unbroken: IndexMap<Unknown, Number, FxBuildHasher>,
 }
 
 /// The phase before, and its end.
@@ -82,6 +84,8 @@ impl Store {
             for (unknown, before) in self.continuous(&equation, past) {
                 self.add(Linear::unknown(unknown).minus(&Polynomial::from(before).into()), past)?;
             }
+        } else {
+            self.unbroken.extend(self.continuous(&equation, past));
         }
         self.waiting.push(equation);
         loop {
@@ -196,12 +200,10 @@ impl Store {
 
     /// What can be judged only when all has been told.
     pub fn close(&self, past: &Past) -> Result<(), Trouble> {
-        let jumps = |(unknown, before): (Unknown, Number)| {
+        let jumps = |(&unknown, &before): (&Unknown, &Number)| {
             self.get(unknown).is_some_and(|now| (now.at(0.0) + -before).value != 0.0)
         };
-        if !self.is_point
-            && self.told.iter().flat_map(|equation| self.continuous(equation, past)).any(jumps)
-        {
+        if self.unbroken.iter().any(jumps) {
             return Err(Trouble::Clash);
         } else if let Some(equation) = self.waiting.first() {
             return Err(Trouble::Refused(Stuck::NotLinear.into(), equation.span));
