@@ -90,7 +90,8 @@ fn a_rack_of_balls_needs_little_search() {
         (0..9).map(|at| format!("ball(b{at}, ({}, 8), (0.{at}, -1)), ", 2 + 2 * at)).join("");
     let folder = folder(&[("a.hcc", &three.replace("main ::", &format!("main :: {more}")))]);
     let (_, statistics) = finish(&mut hemiola(&folder, "run a.hcc --until 3 --final --stats"), 0);
-    assert!(count(&statistics, "choices") <= 10 * count(&statistics, "reactions"), "{statistics}");
+    // Only the four defaults of two balls that have just met are open, and not all twenty-four.
+    assert!(count(&statistics, "choices") <= (1 << 4) * count(&statistics, "reactions"), "{statistics}");
 }
 
 #[test]

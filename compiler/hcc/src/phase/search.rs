@@ -98,7 +98,7 @@ impl Phase {
                 return Err(Failure::Paradox(ask));
             }
         }
-        self.store.close(context.past).map_err(|trouble| self.fail(trouble))?;
+        self.store.close().map_err(|trouble| self.fail(trouble))?;
         if let Some(job) = self.blocked.first() {
             let refusal = Refusal::new("this needs a value that the store does not fix")
                 .help("a delay, an argument with `prev`, and a computed argument of a recursive call must have one value as they start");

@@ -199,7 +199,7 @@ impl Store {
     }
 
     /// What can be judged only when all has been told.
-    pub fn close(&self, past: &Past) -> Result<(), Trouble> {
+    pub fn close(&self) -> Result<(), Trouble> {
         let jumps = |(&unknown, &before): (&Unknown, &Number)| {
             self.get(unknown).is_some_and(|now| (now.at(0.0) + -before).value != 0.0)
         };
@@ -236,7 +236,7 @@ impl Store {
         let clashes = |equations: &[Equation]| {
             let mut store = Store::new(self.is_point);
             let told = equations.iter().try_for_each(|equation| store.tell(equation.clone(), past));
-            matches!(told.and_then(|()| store.close(past)), Err(Trouble::Clash))
+            matches!(told.and_then(|()| store.close()), Err(Trouble::Clash))
         };
         let mut kept = self.told[self.told.len().saturating_sub(MOST_NARROWED)..].to_vec();
         if !clashes(&kept) {
