@@ -91,7 +91,10 @@ fn a_rack_of_balls_needs_little_search() {
     let folder = folder(&[("a.hcc", &three.replace("main ::", &format!("main :: {more}")))]);
     let (_, statistics) = finish(&mut hemiola(&folder, "run a.hcc --until 3 --final --stats"), 0);
     // Only the four defaults of two balls that have just met are open, and not all twenty-four.
-    assert!(count(&statistics, "choices") <= (1 << 4) * count(&statistics, "reactions"), "{statistics}");
+    assert!(
+        count(&statistics, "choices") <= (1 << 4) * count(&statistics, "reactions"),
+        "{statistics}"
+    );
 }
 
 #[test]

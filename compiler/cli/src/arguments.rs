@@ -5,11 +5,15 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use hemiola_embedded::Fmi;
 use hemiola_pipeline::{Fixed, Search, Top};
-use hemiola_simulator::{ExploreOptions, RunOptions};
+use hemiola_simulator::{ExploreOptions, RunOptions, SweepOptions};
 
 /// A compiler for hybrid systems: controllers and their plants, in Zélus.
 #[derive(Parser)]
 #[command(name = "hemiola", version)]
+#[command(after_help = "Examples:
+  hemiola run examples/bouncing_ball.zls --plot ball.html
+  hemiola emit c examples/motor_control.zls --main controller -o firmware
+  hemiola help run")]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -18,16 +22,48 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Runs every static check
+    #[command(after_help = "Examples:
+  hemiola check model.zls
+  hemiola check model.zls --show types --deny-warnings")]
     Check(Check),
     /// Compiles a model to native code, runs it and writes its trace
+    #[command(after_help = "Examples:
+  hemiola run model.zls --until 30 --plot model.html -o trace.csv
+  hemiola run model.zls --main controller --input log.csv --set gain=2.5
+  hemiola run model.zls --xy position,speed --plot portrait.png --final
+  hemiola run model.zls --always safe --compare trace.csv --final")]
     Run(Box<Run>),
+    /// Runs a model over many values of its parameters, and writes a row for each run
+    #[command(after_help = "Examples:
+  hemiola sweep model.zls --grid gain=1:10:19 --grid mass=800,1200 --extremes -o runs.csv
+  hemiola sweep model.zls --random 'mass=normal(1000,50)' --runs 500 --always safe
+  hemiola sweep model.zls --table cases.csv --plot overlay.html
+  hemiola sweep model.zls --runs 100000 --shard 3/20 -o part3.csv")]
+    Sweep(Box<Sweep>),
     /// Writes a stand-alone executable that takes the options of `run`
+    #[command(after_help = "Examples:
+  hemiola build model.zls -o model && ./model --until 30")]
     Build(Build),
     /// Steps through, or searches, the zones of a model with timers
+    #[command(after_help = "Examples:
+  hemiola explore examples/train_gate.zls --set warning=4 --always safe")]
     Explore(Explore),
-    /// Writes embedded code or an FMU, or prints an intermediate form
+    /// Writes embedded code or an FMU, or prints a drawing, a reference page or an intermediate form
     #[command(subcommand)]
+    #[command(after_help = "Examples:
+  hemiola emit c model.zls --main controller --float 32 -o firmware
+  hemiola emit fmu model.zls -o model.fmu
+  hemiola emit dot model.zls | dot -Tsvg -o model.svg")]
     Emit(Emit),
+    /// Serves an editor over standard input and output, by the Language Server Protocol
+    #[command(after_help = "Examples:
+  hemiola lsp -I library")]
+    Lsp(Lsp),
+    /// Prints a script that completes these commands in a shell
+    #[command(after_help = "Examples:
+  source <(hemiola completions bash)
+  hemiola completions fish > ~/.config/fish/completions/hemiola.fish")]
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -100,6 +136,38 @@ pub struct Run {
 }
 
 #[derive(Args)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub top: Top,
+    #[command(flatten)]
+    pub link: Link,
+    #[command(flatten)]
+    pub sweep: SweepOptions,
+    #[command(flatten)]
+    pub options: RunOptions,
+}
+
+#[derive(Args)]
+pub struct Lsp {
+    #[command(flatten)]
+    pub search: Search,
+    /// Some editors add this
+    #[arg(long, hide = true)]
+    stdio: bool,
+}
+
+#[derive(Args)]
+pub struct Document {
+    /// A Zélus program
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub search: Search,
+    /// Writes here instead of to standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
 pub struct Explore {
     #[command(flatten)]
     pub top: Top,
@@ -128,6 +196,10 @@ pub enum Emit {
     Rust(Embedded),
     /// A Functional Mock-up Unit, for model exchange and co-simulation
     Fmu(Fmu),
+    /// The automata and the cascade graph, for Graphviz
+    Dot(Document),
+    /// A page of reference in Markdown, from the comment above each definition
+    Doc(Document),
     /// The normal form of a noncausal model, as a program
     Flat(Fixed),
     /// The equational form: one equation for each scalar, on a clock

@@ -3,17 +3,13 @@
 use std::path::Path;
 
 use hemiola_flow::analysis::{Cascades, clusters};
-use hemiola_model::{Port, Shape};
-use hemiola_pipeline::{
-    Constraints, Failure, Imperative, Language, Noncausal, Outcome, Reporter, analyse, print,
-};
+use hemiola_pipeline::{Checked, Failure, Outcome, Reporter, first_configuration, print};
 use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Sources, Span};
-use hydra_causal::{Changing, Step};
+use hydra_causal::Step;
 use itertools::Itertools;
 use serde_json::{Value, json};
-use zelus_typing::interface::{Refusal, Request, Wishes};
-use zelus_typing::tree::{GlobalId, Kind, Program};
+use zelus_typing::tree::{GlobalId, Program};
 use zelus_typing::types::TypePrinter;
 
 use crate::arguments::{Check, Format, Show};
@@ -64,99 +60,62 @@ fn check_file(
     arguments: &Check,
     reporter: &mut Reporter,
 ) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
-    match Language::of(path)? {
-        Language::Zelus => {}
-        Language::Hydra => return check_noncausal(path, arguments, reporter),
-        Language::Lince => {
-            return Imperative::check(path, &arguments.search, reporter)
-                .map(|_| Default::default());
-        }
-        Language::Hcc => {
-            return Constraints::check(path, &arguments.search, reporter)
-                .map(|_| Default::default());
-        }
-    }
-    let (program, analysis) = analyse(path, &arguments.search, reporter)?;
-    let (mut diagnostics, mut shown) = (analysis.diagnostics, Vec::new());
-    if diagnostics.iter().any(Diagnostic::is_error) {
-        return Ok((diagnostics, shown));
-    }
-    if arguments.show.contains(&Show::Types) {
-        shown.extend(program.top.iter().map(|&id| show_type(&program, id)));
-    }
-    for id in program.top.iter().copied().filter(|&id| is_whole_model(&program, id)) {
-        let name = program.globals[id].name.as_str();
-        let flow = match flatten(&program, id) {
-            Ok(flow) => flow,
-            Err(error) if error.class == Class::LIMIT => return Err((*error).into()),
-            Err(error) => {
-                let asked = arguments
-                    .show
+    let (checked, diagnostics) = hemiola_pipeline::check(path, &arguments.search, reporter)?;
+    let (wants, mut shown) = (|show| arguments.show.contains(&show), Vec::new());
+    let skipped = |name: &str, why: &str| Shown {
+        text: format!("{name} is not analysed: {why}\n"),
+        data: json!({ "name": name, "skipped": why }),
+    };
+    match checked {
+        _ if diagnostics.iter().any(Diagnostic::is_error) => {}
+        Checked::Zelus(program, models) => {
+            shown.extend(
+                program
+                    .top
                     .iter()
-                    .any(|show| matches!(show, Show::Cascades | Show::Clusters));
-                shown.extend(asked.then(|| Shown {
-                    text: format!("{name} is not analysed: {}\n", error.title),
-                    data: json!({ "name": name, "skipped": error.title }),
-                }));
-                continue;
+                    .filter(|_| wants(Show::Types))
+                    .map(|&id| show_type(&program, id)),
+            );
+            for (id, flow) in
+                models.into_iter().filter(|_| wants(Show::Cascades) || wants(Show::Clusters))
+            {
+                let name = program.globals[id].name.as_str();
+                match flow {
+                    Ok(flow) => {
+                        shown.extend(
+                            wants(Show::Cascades).then(|| {
+                                show_cascades(name, &Cascades::of(&flow), &reporter.sources)
+                            }),
+                        );
+                        shown.extend(wants(Show::Clusters).then(|| show_clusters(name, &flow)));
+                    }
+                    Err(error) => shown.push(skipped(name, &error.title)),
+                }
             }
-        };
-        let cascades = Cascades::of(&flow);
-        diagnostics.extend(cascades.warnings());
-        shown.extend(
-            arguments
-                .show
-                .contains(&Show::Cascades)
-                .then(|| show_cascades(name, &cascades, &reporter.sources)),
-        );
-        shown.extend(arguments.show.contains(&Show::Clusters).then(|| show_clusters(name, &flow)));
+        }
+        Checked::Hydra(program) => {
+            for (at, name) in program.definitions().filter(|_| wants(Show::Types)) {
+                let (name, ty) = (name.as_str(), program.type_of(at));
+                shown.push(Shown {
+                    text: format!("{name} : {ty}\n"),
+                    data: json!({ "name": name, "type": ty }),
+                });
+            }
+            let main = program
+                .definitions()
+                .find(|(_, name)| *name == "main")
+                .or(program.definitions().last());
+            if let Some((definition, name)) = main.filter(|_| wants(Show::Causality)) {
+                let first = first_configuration(&program, definition, &reporter.sources)?;
+                shown.push(first.map_or_else(
+                    || skipped(&name, "it has parameters"),
+                    |first| show_causality(&name, &first.causality()),
+                ));
+            }
+        }
+        Checked::Lince(_) | Checked::Hcc(_) | Checked::Unreadable => {}
     }
-    let places = |diagnostic: &Diagnostic| {
-        (diagnostic.title.clone(), diagnostic.labels.iter().map(|label| label.span).collect_vec())
-    };
-    Ok((diagnostics.into_iter().unique_by(places).collect(), shown))
-}
-
-/// Only `main` must be balanced, and only its first configuration is known.
-fn check_noncausal(
-    path: &Path,
-    arguments: &Check,
-    reporter: &mut Reporter,
-) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
-    let (program, mut shown) = match Noncausal::check(path, &arguments.search, reporter)? {
-        Ok(program) => (program, Vec::new()),
-        Err(errors) => return Ok((errors, Vec::new())),
-    };
-    for (at, name) in program.definitions().filter(|_| arguments.show.contains(&Show::Types)) {
-        let (name, ty) = (name.as_str(), program.type_of(at));
-        shown.push(Shown {
-            text: format!("{name} : {ty}\n"),
-            data: json!({ "name": name, "type": ty }),
-        });
-    }
-    let wants_causality = arguments.show.contains(&Show::Causality);
-    let main = program.definitions().find(|(_, name)| *name == "main");
-    let Some((definition, name)) =
-        main.or(program.definitions().last().filter(|_| wants_causality))
-    else {
-        return Ok((Vec::new(), shown));
-    };
-    if program
-        .parameters(definition)
-        .ok_or_else(|| Noncausal::no_model(&program, definition))?
-        .is_empty()
-    {
-        let program = Noncausal { program, definition, arguments: Vec::new() };
-        let changing = Changing::new(program.model(&reporter.sources, false))?;
-        shown.extend(wants_causality.then(|| show_causality(&name, &changing.causality())));
-    } else if wants_causality {
-        let why = "it has parameters";
-        shown.push(Shown {
-            text: format!("{name} is not analysed: {why}\n"),
-            data: json!({ "name": name.as_str(), "skipped": why }),
-        });
-    }
-    Ok((Vec::new(), shown))
+    Ok((diagnostics, shown))
 }
 
 fn show_causality(name: &str, steps: &[Step]) -> Shown {
@@ -167,37 +126,6 @@ fn show_causality(name: &str, steps: &[Step]) -> Shown {
         listed.push(json!({ "signals": signals, "method": method, "equations": equations }));
     }
     Shown { text, data: json!({ "name": name, "causality": listed }) }
-}
-
-/// Cascades depend on how instances are joined, so they are looked for in what nothing else uses.
-fn is_whole_model(program: &Program, id: GlobalId) -> bool {
-    let global = &program.globals[id];
-    global.definition().is_some_and(|definition| definition.kind == Kind::Continuous)
-        && (!global.is_used || global.name == "main")
-}
-
-/// Static parameters get stand-ins: 2 for a size, and for a float one that decides nothing.
-fn flatten(program: &Program, main: GlobalId) -> Result<hemiola_flow::Program, Box<Diagnostic>> {
-    let stand_in = |scalar: Shape| match scalar {
-        Shape::Float => f64::NAN.to_bits(),
-        other => 2 * u64::from(other == Shape::Int),
-    };
-    let mut static_values =
-        |port: &Port| Ok((port.shape.scalars().into_iter().map(stand_in).collect(), Vec::new()));
-    let mut flow = zelus_lowering::lower(
-        program,
-        Request {
-            main,
-            static_values: &mut static_values,
-            wishes: Wishes { all_variables: true, ..Wishes::default() },
-        },
-    )
-    .map_err(|refusal| match refusal {
-        Refusal::Program(error) => error,
-        Refusal::Parameter(_) => unreachable!("every parameter has a stand-in"),
-    })?;
-    hemiola_flow::normalise(&mut flow, &mut |_, _, _| ())?;
-    Ok(flow)
 }
 
 fn show_type(program: &Program, id: GlobalId) -> Shown {

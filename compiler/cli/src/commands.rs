@@ -1,109 +1,109 @@
-//! `hemiola run`, `explore` and `build`.
+//! The commands that run a model or build one, and those for editors and shells.
 
-use std::cell::RefCell;
-use std::path::PathBuf;
-use std::rc::Rc;
+use std::num::NonZeroUsize;
+use std::{env, fs};
 
+use clap::CommandFactory;
 use hemiola_codegen::native;
 use hemiola_model::Description;
 use hemiola_pipeline::{
-    Compiled, Constraints, Failure, Imperative, Language, Outcome, Purpose, Reporter, Simulation,
-    Top, accept, compile, compile_all, compile_symbolic, request, usage,
+    Compiled, Failure, Language, Outcome, Reporter, compile_all, compile_symbolic, print, usage,
 };
-use hemiola_simulator::{Method, Native, Partition, check_distinct};
-use zelus_reference::Interpreter;
-use zelus_typing::interface::Wishes;
+use hemiola_simulator::{Halt, Observer, Partition, RunOptions, Subject, check_distinct};
+use hemiola_source::{Diagnostic, limits};
 
-use crate::arguments::{Build, Engine, Explore, Run};
-use crate::{link, noncausal};
-
-/// The rounds at one time that --explain prints before it gives up.
-const EXPLAINED_ROUNDS: f64 = 1000.0;
-
-fn internal(error: native::Error) -> Failure {
-    Failure::Internal(error.to_string())
-}
+use crate::arguments::{Arguments, Build, Engine, Explore, Lsp, Run, Sweep};
+use crate::link;
+use crate::loaded::{Loaded, internal};
+use crate::runner::Runner;
 
 pub fn run(
-    Run { top, link, engine, explain, phases, mut options }: Run,
+    Run { top, link, engine, explain, phases, options }: Run,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    let written = [&options.output, &options.events, &options.plot].into_iter().flatten();
-    check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
-    let all_variables = !options.vars.is_empty();
-    let simulation = Simulation {
-        all_variables,
-        is_searched: false,
-        partition: options.partition(),
-        insists_on_series: options.solver == Method::Taylor,
-    };
-    match (Language::of(&top.file)?, engine == Engine::Reference || explain) {
-        (language, _) if explain && (language != Language::Lince || options.at.len() > 1) => {
-            Err(usage("--explain is for a while-program, .lince, and one --at time"))
-        }
-        (language, _) if phases && language != Language::Hcc => {
-            Err(usage("--phases is for a constraint program, .hcc"))
-        }
-        (Language::Zelus, true) if !link.files.is_empty() => {
-            Err(usage("--link needs --engine native: the interpreter cannot call C"))
-        }
-        (language, _) if language != Language::Zelus && !link.files.is_empty() => {
-            Err(usage("--link is for Zélus programs"))
-        }
-        (Language::Hydra, true) => Err(usage("a noncausal model has no reference engine")),
-        (Language::Hydra, false) => noncausal::run(&top, simulation, options, reporter),
-        (Language::Hcc, _) => {
-            let Constraints { program, main, arguments } =
-                &Constraints::accept(&top, &mut options.set, reporter)?;
-            let (sources, end) = (&reporter.sources, options.end_time());
-            let request = hcc::Request {
-                program,
-                sources,
-                main: *main,
-                arguments,
-                end,
-                shows_phases: phases,
-            };
-            let (model, description) = hcc::Interpreter::new(&request)?;
-            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
-        }
-        (Language::Lince, true) => {
-            let Imperative { program, first_values } =
-                Imperative::accept(&top, &mut options.set, reporter)?;
-            let mut description = lince::describe(
-                &program,
-                top.stem(),
-                &first_values,
-                lince::Target::Simulator,
-                &reporter.sources,
-            );
-            let explained = options.at.first().copied().filter(|_| explain);
-            options.max_rounds = options.max_rounds.or(explained.map(|_| EXPLAINED_ROUNDS));
-            let model =
-                lince::Interpreter::new(&program, &reporter.sources, explained, &mut description);
-            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
-        }
-        (Language::Zelus, true) => {
-            if top.widths() != Default::default() {
-                return Err(usage("--float 32 and --int 32 need --engine native"));
-            }
-            let (program, main) = accept(&top, reporter)?;
-            let model = request(
-                main,
-                &mut options.set,
-                Wishes { all_variables, ..Wishes::default() },
-                |request| Interpreter::new(&program, &reporter.sources, request),
-            )?;
-            let description = model.description.clone();
-            Ok(hemiola_simulator::run(vec![model], &description, &options)?)
-        }
-        (Language::Zelus | Language::Lince, false) => {
-            let Compiled { description, machine } =
-                compile(&top, &mut options.set, Purpose::Speed(simulation), reporter)?;
-            let (models, _library) = load(machine, &description, &link.files, &top)?;
-            Ok(hemiola_simulator::run(models, &description, &options)?)
+    let is_interpreted = engine == Engine::Reference;
+    Runner {
+        top,
+        link: link.files,
+        is_interpreted,
+        explains: explain,
+        shows_phases: phases,
+        ..Runner::default()
+    }
+    .run(options, None, reporter)
+}
+
+struct Swept {
+    runner: Runner,
+    identity: Vec<Vec<u8>>,
+}
+
+impl Subject for Swept {
+    const STACK_BYTES: usize = limits::STACK_BYTES;
+
+    fn run(
+        &self,
+        options: RunOptions,
+        observer: &mut dyn Observer,
+    ) -> hemiola_simulator::Outcome<()> {
+        let mut reporter = Reporter::silent();
+        self.runner
+            .run(options, Some(observer), &mut reporter)
+            .map_err(|failure| reporter.halt(failure))
+    }
+
+    fn identity(&self) -> Vec<Vec<u8>> {
+        self.identity.clone()
+    }
+}
+
+pub fn sweep(
+    Sweep { top, link, mut sweep, options }: Sweep,
+    reporter: &mut Reporter,
+) -> Outcome<()> {
+    check_distinct(
+        options
+            .files()
+            .chain([&top.file].into_iter().chain(&link.files).map(|path| path.as_path())),
+    )?;
+    let (_, diagnostics) = hemiola_pipeline::check(&top.file, &top.search, reporter)?;
+    reporter.show(&diagnostics);
+    if diagnostics.iter().any(Diagnostic::is_error) {
+        return Err(Failure::Rejected);
+    }
+    // C code may keep a state, which all runs would share.
+    sweep.threads = sweep.threads.or((!link.files.is_empty()).then_some(NonZeroUsize::MIN));
+    let (mut identity, mut words) =
+        (Vec::new(), env::args_os().skip(1).map(|word| word.into_encoded_bytes()));
+    while let Some(word) = words.next() {
+        match word {
+            _ if word == b"--threads" => _ = words.next(),
+            _ if word.starts_with(b"--threads=") => {}
+            _ => identity.push(word),
         }
     }
+    let files = reporter.sources.names().map(Into::into).chain(link.files.iter().cloned());
+    identity.extend(files.filter_map(|path: std::path::PathBuf| fs::read(path).ok()));
+    Ok(hemiola_simulator::sweep(
+        &Swept { runner: Runner::reused(top, link.files), identity },
+        &options,
+        &sweep,
+    )?)
+}
+
+pub fn lsp(Lsp { search, .. }: Lsp) -> Outcome<()> {
+    match hemiola_editor::serve(search) {
+        Ok(true) => Ok(()),
+        // The protocol asks for this status.
+        Ok(false) => Err(Box::new(Halt::Exit(1)).into()),
+        Err(error) => Err(usage(format!("the editor does not follow the protocol: {error}"))),
+    }
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Outcome<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "hemiola", &mut script);
+    print(String::from_utf8_lossy(&script))
 }
 
 pub fn explore(
@@ -115,28 +115,9 @@ pub fn explore(
     if Language::of(&top.file)? != Language::Zelus {
         return Err(usage("`explore` is for Zélus programs with timers"));
     }
-    let Compiled { description, machine } = compile_symbolic(&top, &mut options.set, reporter)?;
-    let (mut models, _library) = load(machine, &description, &link.files, &top)?;
-    Ok(hemiola_simulator::explore(models.swap_remove(0), &description, &options)?)
-}
-
-/// The model of each part, which compiles its functions as they are called. They call into the library.
-pub fn load(
-    machine: hemiola_machine::Program,
-    description: &Description,
-    files: &[PathBuf],
-    top: &Top,
-) -> Outcome<(Vec<Native>, link::Library)> {
-    let library = link::Library::load(files, &machine)?;
-    let jit = native::Jit::new(machine, &library.addresses, top.verify).map_err(internal)?;
-    let (codes, jit) = (jit.codes(), RefCell::new(jit));
-    let compiler = move |part, function| {
-        jit.borrow_mut().entry(part, function).map_err(|error| error.to_string())
-    };
-    #[expect(unsafe_code, reason = "compiled code is about to run")]
-    // SAFETY: the code is compiled from the program that the description was made for.
-    let models = unsafe { Native::all(&codes, Some(Rc::new(compiler)), description) };
-    Ok((models, library))
+    let loaded =
+        Loaded::new(compile_symbolic(&top, &mut options.set, reporter)?, &link.files, &top)?;
+    Ok(hemiola_simulator::explore(loaded.models().swap_remove(0), &loaded.description, &options)?)
 }
 
 pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> Outcome<()> {

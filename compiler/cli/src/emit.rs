@@ -11,13 +11,13 @@ use hemiola_simulator::{Destination, check_distinct};
 use hemiola_source::Diagnostic;
 
 use crate::arguments::{Embedded, Emit, Fmu};
-use crate::link;
+use crate::{documents, link};
 
 pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
     let as_run = Purpose::Speed(Simulation::USUAL);
     match form {
-        Emit::C(arguments) => code(arguments, hemiola_embedded::c, reporter),
-        Emit::Rust(arguments) => code(arguments, hemiola_embedded::rust, reporter),
+        Emit::C(arguments) => code(arguments, hemiola_embedded::c, "main.c", reporter),
+        Emit::Rust(arguments) => code(arguments, hemiola_embedded::rust, "src/main.rs", reporter),
         Emit::Fmu(arguments) => fmu(arguments, reporter),
         Emit::Flat(Fixed { top, mut set }) if Language::of(&top.file)? == Language::Hydra => {
             let Noncausal { program, definition, arguments } =
@@ -27,6 +27,8 @@ pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
         Emit::Flat(_) => {
             Err(usage("only a noncausal model, .hydra, has a flat form; try `emit flow`"))
         }
+        Emit::Dot(document) => documents::write(document, documents::dot, reporter),
+        Emit::Doc(document) => documents::write(document, documents::reference, reporter),
         Emit::Flow(model) => print(final_flow(&model, as_run, reporter)?),
         Emit::Machine(model) => print(compile_fixed(&model, as_run, reporter)?.machine),
     }
@@ -35,9 +37,14 @@ pub fn emit(form: Emit, reporter: &mut Reporter) -> Outcome<()> {
 fn code(
     Embedded { model, output, module, driver, report }: Embedded,
     target: fn(Model, bool) -> Result<Code, Diagnostic>,
+    driver_file: &str,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
     let compiled = compile_fixed(&model, Purpose::Reading, reporter)?;
+    // The driver of an earlier model would not fit this one.
+    let has_driver =
+        |name: &str| fs::read(output.join(name)).is_ok_and(|text| File::is_generated(&text));
+    let driver = driver || has_driver(driver_file);
     let code = target(
         compiled.model(module.unwrap_or_else(|| model.top.stem()), &reporter.sources),
         driver,

@@ -105,16 +105,15 @@ pub fn shared_library(sources: &[File], files: &[PathBuf], program: &Program) ->
 /// The user's C functions, loaded into this process.
 #[derive(Default)]
 pub struct Library {
-    /// One for each external of the program. They are valid while this lives.
-    pub addresses: Vec<*const u8>,
     _loaded: Option<libloading::Library>,
 }
 
 impl Library {
+    /// With an address for each external of the program. They are valid while the library lives.
     #[expect(unsafe_code, reason = "the user's C code is loaded")]
-    pub fn load(files: &[PathBuf], program: &Program) -> Outcome<Library> {
+    pub fn load(files: &[PathBuf], program: &Program) -> Outcome<(Library, Vec<*const u8>)> {
         if files.is_empty() {
-            return require_files(files, program).map(|()| Library::default());
+            return require_files(files, program).map(|()| Default::default());
         }
         let folder = TempDir::new().map_err(scratch_fault)?;
         // An archive gives only the members that are asked for.
@@ -137,6 +136,6 @@ impl Library {
                 .map_err(|_| undefined(external, program))
         };
         let addresses = program.externals.values().map(address).collect::<Outcome<_>>()?;
-        Ok(Library { addresses, _loaded: Some(loaded) })
+        Ok((Library { _loaded: Some(loaded) }, addresses))
     }
 }

@@ -5,6 +5,7 @@ pub mod analysis;
 mod expand;
 mod form;
 mod limits;
+mod modes;
 mod normalise;
 mod partition;
 mod print;
@@ -15,6 +16,7 @@ mod timed;
 mod verify;
 
 pub use form::*;
+pub use modes::expose_modes;
 pub use normalise::{Inspect, normalise};
 pub use partition::{Cut, partition};
 pub use simplify::constant_value;

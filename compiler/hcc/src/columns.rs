@@ -4,7 +4,7 @@ use hemiola_model::{Port, Shape as Cell, Word};
 use hemiola_source::{Class, Diagnostic, Symbol, limits};
 use itertools::Itertools;
 
-use crate::program::{Program, Term};
+use crate::program::{Action, Program, Term};
 use crate::shapes::Shape;
 use crate::store::{Set, Store};
 use crate::value::{Fact, Name, Unknown, Value};
@@ -48,10 +48,29 @@ impl Columns {
                 return Err(too_many());
             }
         }
-        // A parameter may stand for each global name that inference has joined it with.
+        // A parameter may stand for each global name, and each literal argument, that inference has joined it with.
+        let passed = program.agents.iter().flat_map(|agent| {
+            if let Action::Call { arguments, .. } = &agent.action { &arguments[..] } else { &[] }
+        });
+        let numbers = passed
+            .chain(
+                definitions()
+                    .flat_map(|definition| &definition.propositions)
+                    .flat_map(|(_, arguments)| arguments),
+            )
+            .filter_map(|(term, shape)| {
+                if let Term::Number(number) = term {
+                    Some((*shape, Value::number(*number)))
+                } else {
+                    None
+                }
+            });
         let alike = globals
             .iter()
-            .map(|(name, shape)| (program.shapes.find(*shape), Value::named(Name::global(*name))))
+            .map(|(name, shape)| (*shape, Value::named(Name::global(*name))))
+            .chain(numbers)
+            .map(|(shape, value)| (program.shapes.find(shape), value))
+            .unique()
             .into_group_map();
         let candidates = |(term, shape): &(Term, usize)| match term {
             Term::Number(number) => vec![Value::number(*number)],

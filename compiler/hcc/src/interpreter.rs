@@ -197,6 +197,11 @@ impl<'a> Interpreter<'a> {
             .filter(|(_, time)| is_reached(*time))
             .map(|(asked, _)| asked)
             .collect_vec();
+        let over = delays
+            .iter()
+            .filter(|task| is_reached(left(task)))
+            .map(|task| self.request.program.agents[task.agent].span)
+            .collect_vec();
         self.tasks.extend(delays.into_iter().map(|task| {
             let rest = if is_reached(left(&task)) { 0.0 } else { left(&task) - length };
             Task { stage: Stage::Delayed(rest.to_bits()), ..task }
@@ -216,8 +221,8 @@ impl<'a> Interpreter<'a> {
             .help("add a mode that ends them, such as coming to rest below some speed");
         Err(self.blame(
             stop,
-            self.causes.iter().map(|&ask| self.ask(ask)),
-            "changes at ever shorter intervals",
+            self.causes.iter().map(|&ask| self.ask(ask)).chain(over),
+            "comes at ever shorter intervals",
         ))
     }
 

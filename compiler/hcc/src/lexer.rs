@@ -12,6 +12,8 @@ enum Lexeme {
     #[regex(r"[a-zA-Z_][a-zA-Z0-9_]*", |lexer| Token::word(lexer.slice(), &KEYWORDS))]
     #[regex(r"\.[a-zA-Z_][a-zA-Z0-9_]*", |lexer| Token::Joined(".", lexer.slice()[1..].into()))]
     #[regex(r"[-+*/^=<>()\[\],.:]|::|<=|>=", |lexer| Token::sign(lexer.slice()))]
+    // These are signs of other languages, which get a syntax error that says what to write.
+    #[regex("==|!=|'", |lexer| Token::sign(lexer.slice()))]
     #[regex("≤|=<", |_| Token::Fixed("<="))]
     #[token("≥", |_| Token::Fixed(">="))]
     #[token("∨", |_| Token::Fixed("or"))]
@@ -35,10 +37,17 @@ pub fn tokens(file: &File) -> impl Iterator<Item = Lexed> {
 
 pub fn advise(expected: &Expected) -> (String, Option<&'static str>) {
     match () {
-        _ if expected.has("*") => {
+        _ if expected.found == "else" => (
+            "`,` or `.`".to_owned(),
+            Some("`if a then A` has no `else`: write `if a then A, if a else B`"),
+        ),
+        _ if expected.has("*") || ["==", "!="].contains(&expected.found) => {
             let help = match expected.has("watching") || expected.has("on") {
+                _ if ["==", "!=", "'"].contains(&expected.found) => {
+                    "equality is `=`, its opposite `a < b or a > b`, and a derivative `dot(x)`"
+                }
                 true => "several agents go in brackets, as in `do (A, B) watching a`",
-                false => "`,` joins agents, `.` ends a definition, and `if a then A` has no `else`",
+                false => "`,` joins agents, and `.` ends a definition",
             };
             (
                 expected

@@ -1,6 +1,8 @@
 //! Which model to compile, as the command line gives it.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use clap::Args;
 use hemiola_model::{Width, Widths};
@@ -13,6 +15,9 @@ pub struct Search {
     /// Adds a folder of modules; the file's own folder is always searched
     #[arg(short = 'I', value_name = "DIR")]
     pub folders: Vec<PathBuf>,
+    /// The texts that an editor has, in place of their files.
+    #[arg(skip)]
+    pub unsaved: Arc<BTreeMap<PathBuf, String>>,
 }
 
 /// Which model to compile.

@@ -10,9 +10,14 @@ use zelus_typing::Loader;
 use crate::arguments::Search;
 use crate::report::{Outcome, usage};
 
-fn read(path: &Path) -> io::Result<Result<SourceFile, Diagnostic>> {
+fn read(path: &Path, search: &Search) -> io::Result<Result<SourceFile, Diagnostic>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    match search.unsaved.get(path) {
+        Some(text) => bytes.extend(text.as_bytes()),
+        None => {
+            _ = File::open(path)?.take(limits::FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?
+        }
+    }
     let name = path.display().to_string();
     Ok(match bytes.len() > limits::FILE_BYTES {
         true => Err(Diagnostic::new(
@@ -32,6 +37,16 @@ pub enum Language {
 }
 
 impl Language {
+    /// What starts a comment, and what ends it unless the line does.
+    pub fn comment(self) -> [&'static str; 2] {
+        match self {
+            Language::Zelus => ["(*", "*)"],
+            Language::Hydra => ["--", ""],
+            Language::Lince => ["//", ""],
+            Language::Hcc => ["%", ""],
+        }
+    }
+
     pub fn of(path: &Path) -> Outcome<Language> {
         match path.extension().unwrap_or_default().to_string_lossy().as_ref() {
             "zli" => Ok(Language::Zelus),
@@ -50,31 +65,39 @@ impl Language {
 }
 
 /// A file that the command line names, and where its modules are.
-pub fn open(path: &Path, search: &Search) -> Outcome<(SourceFile, Folders)> {
-    let file =
-        read(path).map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
+pub fn open<'a>(path: &Path, search: &'a Search) -> Outcome<(SourceFile, Folders<'a>)> {
+    let file = read(path, search)
+        .map_err(|error| usage(format!("cannot read `{}`: {error}", path.display())))?;
     if let Some(folder) = search.folders.iter().find(|folder| !folder.is_dir()) {
         return Err(usage(format!("-I: `{}` is not a folder", folder.display())));
     }
     let own = path.parent().unwrap_or(Path::new("")).to_owned();
-    Ok((file?, Folders([own].into_iter().chain(search.folders.iter().rev().cloned()).collect())))
+    Ok((file?, Folders { own, search }))
 }
 
-/// In the order in which they are searched.
-pub struct Folders(Vec<PathBuf>);
+/// The file's own folder is searched first, and then the others from last to first.
+pub struct Folders<'a> {
+    own: PathBuf,
+    search: &'a Search,
+}
 
-impl Loader for Folders {
+impl Loader for Folders<'_> {
     fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic> {
         self.find(&[&format!("{stem}.zls"), &format!("{stem}.zli")])
     }
 }
 
-impl Folders {
+impl Folders<'_> {
     /// The first file that has one of these names.
     pub fn find(&self, names: &[&str]) -> Result<Option<SourceFile>, Diagnostic> {
-        let mut paths = self.0.iter().flat_map(|folder| names.iter().map(|name| folder.join(name)));
-        let Some(path) = paths.find(|path| path.is_file()) else { return Ok(None) };
-        read(&path)
+        let folders = [&self.own].into_iter().chain(self.search.folders.iter().rev());
+        let mut paths = folders.flat_map(|folder| names.iter().map(|name| folder.join(name)));
+        let Some(path) =
+            paths.find(|path| path.is_file() || self.search.unsaved.contains_key(path))
+        else {
+            return Ok(None);
+        };
+        read(&path, self.search)
             .map_err(|error| {
                 Diagnostic::new(Class::NAME, format!("cannot read `{}`: {error}", path.display()))
             })?

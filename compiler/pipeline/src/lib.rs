@@ -9,6 +9,8 @@
 //! The crate then has `include!(concat!(env!("OUT_DIR"), "/pilot.rs"));`.
 
 mod arguments;
+mod check;
+mod choice;
 mod files;
 mod module;
 mod noncausal;
@@ -18,12 +20,14 @@ mod report;
 mod verifier;
 
 pub use arguments::{Fixed, Search, Top};
+pub use check::{Checked, WholeModel, check, first_configuration};
+pub use choice::{accept, place_properties, request};
 pub use files::Language;
 pub use module::{Module, Refused};
 pub use noncausal::Noncausal;
 pub use passes::{
-    Compiled, Purpose, Simulation, accept, analyse, compile, compile_all, compile_fixed,
-    compile_flow, compile_symbolic, final_flow, request,
+    Compiled, Purpose, Simulation, compile, compile_all, compile_fixed, compile_flow,
+    compile_symbolic, final_flow,
 };
 pub use programs::{Constraints, Imperative};
-pub use report::{Failure, Outcome, Reporter, print, reported, usage};
+pub use report::{Failure, Outcome, Reporter, on_deep_stack, print, reported, usage};

@@ -9,7 +9,7 @@ use hydra_language::Program;
 
 use crate::arguments::{Search, Top};
 use crate::report::{Failure, Outcome, Reporter};
-use crate::{files, passes};
+use crate::{choice, files};
 
 /// A checked program, with its top definition and the arguments of that.
 pub struct Noncausal {
@@ -39,11 +39,11 @@ impl Noncausal {
             reporter.show(&errors);
             Failure::Rejected
         })?;
-        let definition = passes::choose(program.definitions(), top)?;
+        let definition = choice::choose(program.definitions(), top)?;
         let parameters = program
             .parameters(definition)
             .ok_or_else(|| Noncausal::no_model(&program, definition))?;
-        let arguments = passes::numbers(parameters.into_iter(), None, settings)?;
+        let arguments = choice::numbers(parameters.into_iter(), None, settings)?;
         Ok(Noncausal { program, definition, arguments })
     }
 

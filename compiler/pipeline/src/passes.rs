@@ -1,37 +1,17 @@
 //! The passes, in order.
 
-use std::path::Path;
-
 use hemiola_flow::Cut;
 use hemiola_flow::analysis::Cascades;
-use hemiola_model::{Description, Function, Port, Shape};
-use hemiola_simulator::{Halt, Partition, Setting, parameter_value};
-use hemiola_source::{Class, Diagnostic, Sources, Symbol, closest};
-use itertools::Itertools;
-use zelus_analysis::Analysis;
-use zelus_typing::interface::{Refusal, Request, Wishes};
-use zelus_typing::tree::{GlobalId, Program};
+use hemiola_model::{Description, Function, Shape};
+use hemiola_simulator::{Partition, Setting};
+use hemiola_source::{Class, Diagnostic, Sources};
+use zelus_typing::interface::Wishes;
 
-use crate::arguments::{Fixed, Search, Top};
-use crate::report::{Failure, Outcome, Reporter, usage};
+use crate::arguments::{Fixed, Top};
+use crate::choice::{accept, place_properties, request};
+use crate::report::{Outcome, Reporter, usage};
 use crate::verifier::{Verifier, check_records};
-use crate::{Imperative, Language, Noncausal, files};
-
-/// Every static check. The diagnostics are in the order of the text.
-pub fn analyse(
-    path: &Path,
-    search: &Search,
-    reporter: &mut Reporter,
-) -> Outcome<(Program, Analysis)> {
-    let (file, mut folders) = files::open(path, search)?;
-    let (program, diagnostics) = zelus_typing::check(file, &mut folders, &mut reporter.sources);
-    let mut analysis = zelus_analysis::analyse(&program);
-    analysis.diagnostics.extend(diagnostics);
-    analysis
-        .diagnostics
-        .sort_by_key(|diagnostic| diagnostic.labels.first().map(|label| label.span.start));
-    Ok((program, analysis))
-}
+use crate::{Imperative, Language, Noncausal};
 
 #[derive(Clone)]
 pub struct Compiled {
@@ -70,6 +50,10 @@ pub struct Simulation {
     pub partition: Partition,
     /// A series is made even where it would not pay.
     pub insists_on_series: bool,
+    /// A plot may show the states of its automata.
+    pub shows_modes: bool,
+    /// Static parameters are given at each run, where the model allows.
+    pub is_reused: bool,
 }
 
 impl Simulation {
@@ -78,6 +62,8 @@ impl Simulation {
         is_searched: false,
         partition: Partition::Independent,
         insists_on_series: false,
+        shows_modes: false,
+        is_reused: false,
     };
 }
 
@@ -148,13 +134,22 @@ fn lower(
     };
     let open = OPEN_SCALARS
         .into_iter()
-        .filter(|_| purpose == Purpose::Exchange)
+        .filter(|_| {
+            matches!(
+                purpose,
+                Purpose::Exchange | Purpose::Speed(Simulation { is_reused: true, .. })
+            )
+        })
         .find_map(|scalars| lower(scalars).ok());
     let (mut flow, left) = open.map_or_else(|| lower(&[]), Ok)?;
     *settings = left;
 
     normalise(&mut flow, top)?;
     reporter.show(&Cascades::of(&flow).warnings());
+    place_properties(&mut flow.description, &program, main, &reporter.sources);
+    if let Purpose::Speed(Simulation { shows_modes: true, .. }) = purpose {
+        hemiola_flow::expose_modes(&mut flow);
+    }
     Ok(flow)
 }
 
@@ -281,7 +276,12 @@ pub fn compile_symbolic(
 /// For an executable, which takes any options: the model under each of [`Partition::ALL`].
 pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compiled>> {
     let purposes = Partition::ALL.map(|partition| {
-        Purpose::Speed(Simulation { all_variables: true, partition, ..Simulation::USUAL })
+        Purpose::Speed(Simulation {
+            all_variables: true,
+            shows_modes: true,
+            partition,
+            ..Simulation::USUAL
+        })
     });
     if Language::of(&model.top.file)? == Language::Lince {
         return Ok(vec![compile_fixed(model, purposes[0], reporter)?; purposes.len()]);
@@ -291,97 +291,4 @@ pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compil
         .into_iter()
         .map(|purpose| finish(&mut flow.clone(), &model.top, purpose, &reporter.sources))
         .collect()
-}
-
-/// The numbers that the settings give to these names, which must be all that they give.
-pub(crate) fn numbers(
-    names: impl Iterator<Item = Symbol> + Clone,
-    usual: Option<f64>,
-    settings: &mut Vec<Setting>,
-) -> Outcome<Vec<f64>> {
-    let number = |name: Symbol| match usual
-        .filter(|_| settings.iter().all(|setting| setting.name != *name))
-    {
-        Some(usual) => Ok(usual),
-        None => Ok(f64::from_bits(
-            parameter_value(&Port { name: name.to_string(), shape: Shape::Float }, settings)?.0[0],
-        )),
-    };
-    let numbers = names.clone().map(number).collect::<Outcome<_>>()?;
-    settings.first().map_or(Ok(numbers), |Setting { name, .. }| {
-        let guess = closest(name, names.map(|name| name.as_str()))
-            .map(|guess| format!("; did you mean `{guess}`?"));
-        Err(usage(format!(
-            "--set {name}: the top definition has no such parameter{}",
-            guess.unwrap_or_default()
-        )))
-    })
-}
-
-/// A program that passes its checks, and its top definition.
-pub fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)> {
-    let (program, analysis) = analyse(&top.file, &top.search, reporter)?;
-    reporter.show(&analysis.diagnostics);
-    if analysis.diagnostics.iter().any(Diagnostic::is_error) {
-        return Err(Failure::Rejected);
-    }
-    let defined = program.top.iter().filter(|&&id| program.globals[id].definition().is_some());
-    let main = choose(defined.map(|&id| (id, program.globals[id].name)), top)?;
-    if analysis.starts_undefined(main) {
-        let global = &program.globals[main];
-        let warning = Diagnostic::new(
-            Class::Warning("init"),
-            format!(
-                "a result of `{}` may have no value at first, and the trace then shows an arbitrary one",
-                global.name
-            ),
-        );
-        reporter.show(&[warning.at(global.span).help("give it a first value with `->` or `init`")]);
-    }
-    Ok((program, main))
-}
-
-pub(crate) fn choose<T>(
-    candidates: impl Iterator<Item = (T, Symbol)> + Clone,
-    top: &Top,
-) -> Outcome<T> {
-    let name = |(_, name): (T, Symbol)| name.as_str();
-    let named =
-        |wanted: &str| candidates.clone().find(|(_, name)| *name == wanted).map(|(id, _)| id);
-    let file = top.file.display();
-    let Some(wanted) = &top.main else {
-        return named("main")
-            .or(candidates.clone().last().map(|(id, _)| id))
-            .ok_or_else(|| usage(format!("`{file}` defines nothing to run")));
-    };
-    named(wanted).ok_or_else(|| {
-        let guess = closest(wanted, candidates.clone().map(name))
-            .map(|guess| format!(" Did you mean `{guess}`?"))
-            .unwrap_or_default();
-        let all = Some(candidates.clone().map(name).join(", "))
-            .filter(|all| !all.is_empty())
-            .unwrap_or_else(|| "nothing".to_owned());
-        usage(format!("--main: `{file}` has no definition `{wanted}`.{guess} It defines: {all}"))
-    })
-}
-
-/// Asks an engine for a model, giving it the static parameters from the settings.
-pub fn request<T>(
-    main: GlobalId,
-    settings: &mut Vec<Setting>,
-    wishes: Wishes,
-    engine: impl FnOnce(Request) -> Result<T, Refusal>,
-) -> Outcome<T> {
-    let mut static_values = |port: &_| {
-        parameter_value(port, settings).map_err(|halt| match *halt {
-            Halt::Usage(message) => message,
-            other => other.to_string(),
-        })
-    };
-    engine(Request { main, static_values: &mut static_values, wishes }).map_err(|refusal| {
-        match refusal {
-            Refusal::Program(diagnostic) => Failure::Program(diagnostic),
-            Refusal::Parameter(message) => usage(message),
-        }
-    })
 }

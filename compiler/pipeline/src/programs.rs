@@ -7,7 +7,7 @@ use hemiola_source::{File, SourceFile};
 
 use crate::arguments::{Search, Top};
 use crate::report::{Outcome, Reporter, usage};
-use crate::{files, passes};
+use crate::{choice, files};
 
 fn open<'r>(path: &Path, search: &Search, reporter: &'r mut Reporter) -> Outcome<&'r File> {
     let (SourceFile { name, text }, _) = files::open(path, search)?;
@@ -37,7 +37,7 @@ impl Imperative {
         }
         let program = Imperative::check(&top.file, &top.search, reporter)?;
         let names = program.variables.iter().map(|(name, _)| *name);
-        let first_values = passes::numbers(names, Some(0.0), settings)?;
+        let first_values = choice::numbers(names, Some(0.0), settings)?;
         Ok(Imperative { program, first_values })
     }
 }
@@ -62,12 +62,12 @@ impl Constraints {
     ) -> Outcome<Constraints> {
         top.require_wide("a constraint program")?;
         let program = Constraints::check(&top.file, &top.search, reporter)?;
-        let main = passes::choose(
+        let main = choice::choose(
             program.definitions.iter().map(|definition| definition.name).enumerate(),
             top,
         )?;
         let arguments =
-            passes::numbers(program.definitions[main].parameters.iter().copied(), None, settings)?;
+            choice::numbers(program.definitions[main].parameters.iter().copied(), None, settings)?;
         Ok(Constraints { program, main, arguments })
     }
 }

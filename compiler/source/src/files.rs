@@ -2,6 +2,7 @@ use std::fmt;
 use std::ops::Range;
 
 use hemiola_model::Site;
+use itertools::Itertools;
 
 /// A stretch of source text. The offsets run through all files, so a span also names its file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -36,15 +37,15 @@ pub struct File {
 }
 
 impl File {
-    pub(crate) fn range(&self, span: Span) -> Range<usize> {
+    pub fn range(&self, span: Span) -> Range<usize> {
         (span.start - self.start) as usize..(span.end - self.start) as usize
     }
 
-    pub(crate) fn line_index(&self, byte: usize) -> usize {
+    pub fn line_index(&self, byte: usize) -> usize {
         self.line_starts.partition_point(|&start| start <= byte) - 1
     }
 
-    pub(crate) fn line_range(&self, line: usize) -> Range<usize> {
+    pub fn line_range(&self, line: usize) -> Range<usize> {
         let start = |line: usize| self.line_starts.get(line).copied().unwrap_or(self.text.len());
         start(line)..start(line + 1)
     }
@@ -91,6 +92,35 @@ impl Sources {
     pub fn line(&self, span: Span) -> &str {
         let file = &self.files[self.file_index(span)];
         &file.text[file.line_range(file.line_index(file.range(span).start))]
+    }
+
+    pub fn files(&self) -> &[File] {
+        &self.files
+    }
+
+    pub fn file(&self, span: Span) -> &File {
+        &self.files[self.file_index(span)]
+    }
+
+    /// The words of the comment that ends on the line above a span. A comment that goes to the end of its line has
+    /// no `close`.
+    pub fn comment_above(&self, span: Span, [open, close]: [&str; 2]) -> Option<String> {
+        let file = self.file(span);
+        let above = file.text[..file.line_range(file.line_index(file.range(span).start)).start]
+            .strip_suffix('\n')?;
+        let text = match close {
+            "" => {
+                let lines: Vec<&str> =
+                    above.rsplit('\n').map_while(|line| line.strip_prefix(open)).collect();
+                lines.into_iter().rev().join(" ")
+            }
+            _ => {
+                let (before, text) =
+                    above.trim_end_matches(' ').strip_suffix(close)?.rsplit_once(open)?;
+                (before.is_empty() || before.ends_with('\n')).then_some(text)?.to_owned()
+            }
+        };
+        Some(text.split_whitespace().join(" ")).filter(|text| !text.is_empty())
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {

@@ -102,12 +102,16 @@ impl<T: Nested> Node<T> {
     }
 }
 
-/// The tokens that the grammar would have taken, by their names there.
-pub struct Expected(Vec<String>);
+pub struct Expected<'a> {
+    /// The tokens that the grammar would have taken, by their names there.
+    tokens: Vec<String>,
+    /// The text that stands in their place.
+    pub found: &'a str,
+}
 
-impl Expected {
+impl Expected<'_> {
     pub fn has(&self, token: &str) -> bool {
-        self.0.iter().any(|known| known.trim_matches('"') == token)
+        self.tokens.iter().any(|known| known.trim_matches('"') == token)
     }
 
     /// After an operand, most of what may follow only continues it, so of the rest only `closers` are named.
@@ -121,7 +125,7 @@ impl Expected {
         let name = |token: &String| {
             if token.starts_with('"') { token.replace('"', "`") } else { format!("a {token}") }
         };
-        self.0.iter().map(name).join(" or ")
+        self.tokens.iter().map(name).join(" or ")
     }
 }
 
@@ -143,10 +147,11 @@ pub fn explain(
             unreachable!("the lexer is ours, and a file is a list")
         }
     };
-    let title = match &file.text[file.range(span)] {
+    let found = &file.text[file.range(span)];
+    let title = match found {
         "" => "the file ends too soon".to_owned(),
         text => format!("unexpected `{text}`"),
     };
-    let (wanted, help) = advise(&Expected(expected));
+    let (wanted, help) = advise(&Expected { tokens: expected, found });
     Diagnostic::new(Class::SYNTAX, title).label(span, format!("expected {wanted}")).maybe_help(help)
 }

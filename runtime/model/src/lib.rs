@@ -90,6 +90,8 @@ pub struct Description {
     pub inputs: Vec<Port>,
     /// The results, then the other variables that a trace may show.
     pub outputs: Vec<Port>,
+    /// Where the outputs that may be properties are declared.
+    pub declarations: Vec<(String, Site)>,
     /// How many of the outputs are results.
     pub results: usize,
     /// The main part of a hybrid model, whose outputs are the trace.
@@ -111,6 +113,11 @@ pub struct Description {
 }
 
 impl Description {
+    /// What the first column of its trace is called.
+    pub fn axis(&self) -> &'static str {
+        if self.hybrid.is_some() { "time" } else { "step" }
+    }
+
     /// The words in the input and the output record of a function of the main part.
     pub fn records(&self, function: Function) -> (usize, usize) {
         let (inputs, outputs) = (Port::words(&self.inputs), Port::words(&self.outputs));

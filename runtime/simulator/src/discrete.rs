@@ -33,6 +33,7 @@ fn steps<M: Model>(
     let mut may_leap = session.description.can_leap
         && session.options.realtime.is_none()
         && !inputs.has_rows()
+        && !session.checks.are_on()
         && session.recorder.wants_last_only();
     while *done < steps {
         if may_leap && steps - *done > LEAP_STEPS.into() {
@@ -49,7 +50,13 @@ fn steps<M: Model>(
         let moment = (*done).cast_signed() as f64;
         session.pace.wait_for(moment, &mut session.host)?;
         model.call(&mut session.host, Function::Step, inputs.row(), &mut outputs)?;
-        session.recorder.row(&mut session.host, moment, &mut outputs)?;
+        // The row of a property that fails is still written.
+        let checked = if session.checks.are_on() {
+            session.checks.step(&session.host, moment, &outputs)
+        } else {
+            Ok(())
+        };
+        session.recorder.row(&mut session.host, moment, &mut outputs).and(checked)?;
         if session.host.heap.is_crowded() {
             session.collect_garbage([model.memory(), inputs.row(), inputs.held()].into_iter());
         }

@@ -1,13 +1,17 @@
 //! Runs a model and writes its trace. Code in memory and built executables both come through here.
 
+mod checks;
 mod discrete;
 mod halt;
 mod host;
 mod hybrid;
 mod native;
+mod observer;
 mod options;
 mod pace;
+mod plot;
 mod solver;
+mod sweep;
 mod timed;
 mod trace;
 
@@ -18,7 +22,9 @@ use hemiola_model::{Description, Function, Hybrid, Word};
 pub use halt::{Halt, Outcome, Stop, complain};
 pub use host::{Host, format_float};
 pub use native::{Compiler, Native};
+pub use observer::{Observer, Row};
 pub use options::{Chatter, Crossings, Method, Partition, RunOptions, Setting};
+pub use sweep::{Subject, SweepOptions, sweep};
 pub use timed::{ExploreOptions, explore};
 pub use trace::{Destination, check_distinct, parameter_value};
 
@@ -71,42 +77,64 @@ pub fn run<M: Model>(
     description: &Description,
     options: &RunOptions,
 ) -> Outcome<()> {
-    run_directed(parts, None, description, options)
+    run_with(parts, None, None, description, options)
 }
 
-pub fn run_directed<M: Model>(
+/// As [`run`], for a model that may be replaced, or rows that go to an observer.
+pub fn run_with<M: Model>(
     mut parts: Vec<M>,
     director: Option<&mut dyn Director<M>>,
+    observer: Option<&mut dyn Observer>,
     description: &Description,
     options: &RunOptions,
 ) -> Outcome<()> {
     let started = Instant::now();
     let mut options = options.completed(description);
+    check_distinct(options.files())?;
+    let mut host = Host::new(description, options.seed.unwrap_or_default());
+    host.console.is_diverted = observer.is_some();
+    let checks = checks::Checks::open(description, &mut options, &mut host)?;
     options.check(description)?;
     let parameters = trace::open_parameters(description, &mut options.set)?;
-    let options = &options;
-    let mut host = Host::new(description, options.seed.unwrap_or_default());
+    let (options, interruption) =
+        (&options, observer.as_ref().map(|observer| observer.interruption()));
     let mut inputs = trace::Inputs::open(description, options, &mut host)?;
-    let recorder = trace::Recorder::open(description, options, &mut host)?;
+    let recorder = trace::Recorder::open(
+        description,
+        options,
+        observer.map(|observer| observer as _),
+        &mut host,
+    )?;
     host.decisions = host::Decisions {
         is_on: recorder.wants_events() || options.robustness.is_some(),
         least_margin: options.robustness.unwrap_or(0.0),
         sites: description.program.iter().flat_map(|program| program.conditions.clone()).collect(),
         recent: Vec::new(),
     };
-    let (axis, end) = match description.hybrid {
-        Some(_) => ("time", Some(options.end_time())),
-        None => ("step", options.steps.map(|steps| steps as f64)),
+    let end = match description.hybrid {
+        Some(_) => Some(options.end_time()),
+        None => options.steps.map(|steps| steps as f64),
     };
     let shows_rows = host.console.is_terminal && options.output.is_none() && !options.last_only;
-    let pace = pace::Pace::new(axis, end, options.realtime, shows_rows);
-    let mut session =
-        Session { host, description, options, parameters, recorder, pace, counts: Vec::new() };
+    let pace = match interruption {
+        Some(interruption) => pace::Pace::unseen(interruption, options.realtime),
+        None => pace::Pace::new(description.axis(), end, options.realtime, shows_rows),
+    };
+    let mut session = Session {
+        host,
+        description,
+        options,
+        parameters,
+        recorder,
+        checks,
+        pace,
+        counts: Vec::new(),
+    };
     let outcome = match description.hybrid {
         Some(_) => hybrid::simulate(&mut session, &parts, director, inputs),
         None => discrete::simulate(&mut session, &mut parts[0], &mut inputs),
     };
-    let Session { mut host, recorder, pace, counts, .. } = session;
+    let Session { mut host, recorder, checks, pace, counts, .. } = session;
     drop(pace);
     // After a fault in the input, files of an earlier run are worth more than a part of this one.
     let keeps_files = !matches!(outcome.as_ref().map_err(Box::as_ref), Err(Halt::Usage(_)));
@@ -115,7 +143,7 @@ pub fn run_directed<M: Model>(
         counts.iter().for_each(|(name, count)| complain(&format!("{name}: {count}\n")));
         complain(&format!("seconds: {:.6}\n", started.elapsed().as_secs_f64()));
     }
-    outcome.and(finished)
+    outcome.and(finished).and_then(|()| checks.verdict())
 }
 
 /// What a simulation loop works with.
@@ -125,7 +153,8 @@ struct Session<'a> {
     options: &'a RunOptions,
     /// The input of [`Function::Reset`].
     parameters: Vec<Word>,
-    recorder: trace::Recorder,
+    recorder: trace::Recorder<'a>,
+    checks: checks::Checks,
     pace: pace::Pace,
     /// For `--stats`.
     counts: Vec<(&'static str, u64)>,

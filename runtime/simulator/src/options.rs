@@ -1,6 +1,6 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::{Args, Command, FromArgMatches, ValueEnum};
 use hemiola_model::{Description, MOST_ROUNDS, Source};
 
 use crate::{Halt, Outcome};
@@ -49,6 +49,15 @@ pub struct RunOptions {
     /// Draws the trace, as .svg, .png or .html
     #[arg(long, value_name = "FILE", help_heading = "Trace")]
     pub plot: Option<PathBuf>,
+    /// Plots B against A, as a phase portrait
+    #[arg(
+        long,
+        value_name = "A,B",
+        value_delimiter = ',',
+        requires = "plot",
+        help_heading = "Trace"
+    )]
+    pub xy: Vec<String>,
     /// Marks events and decided conditions in an .svg or .png plot; an .html plot always has them
     #[arg(long, requires = "plot", help_heading = "Trace")]
     pub marks: bool,
@@ -59,6 +68,15 @@ pub struct RunOptions {
     #[arg(long, help_heading = "Trace")]
     pub stats: bool,
 
+    /// Stops with error[property] when this Boolean is false; may repeat
+    #[arg(long, value_name = "NAME", value_delimiter = ',', help_heading = "Checks")]
+    pub always: Vec<String>,
+    /// Ends with error[property] at the first difference from this trace
+    #[arg(long, value_name = "REFERENCE.csv", help_heading = "Checks")]
+    pub compare: Option<PathBuf>,
+    /// For --compare: the part of a column's largest value by which it may differ [default: 1e-4]
+    #[arg(long, value_name = "PART", value_parser = time, allow_negative_numbers = true, requires = "compare", help_heading = "Checks")]
+    pub tolerance: Option<f64>,
     /// Lists the conditions of a while-program that are decided by a margin below D
     #[arg(long, value_name = "D", value_parser = positive, allow_negative_numbers = true, help_heading = "Checks")]
     pub robustness: Option<f64>,
@@ -144,10 +162,16 @@ impl Partition {
         [Partition::Single, Partition::Independent, Partition::Clusters];
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Setting {
     pub name: String,
     pub value: String,
+}
+
+impl Setting {
+    pub fn new(name: &str, value: impl ToString) -> Setting {
+        Setting { name: name.to_owned(), value: value.to_string() }
+    }
 }
 
 impl std::str::FromStr for Setting {
@@ -172,7 +196,31 @@ fn positive(text: &str) -> Result<f64, &'static str> {
     time(text).ok().filter(|&x| x > 0.0).ok_or("expected a finite number above 0")
 }
 
+impl Default for RunOptions {
+    /// As on a command line that gives none.
+    fn default() -> RunOptions {
+        let matches = RunOptions::augment_args(Command::new("run")).get_matches_from(["run"]);
+        RunOptions::from_arg_matches(&matches).expect("no option is required")
+    }
+}
+
 impl RunOptions {
+    /// All that it reads and writes.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        let reference = self.compare.as_ref().filter(|path| Some(*path) != self.input.as_ref());
+        [&self.input, &self.output, &self.events, &self.plot]
+            .into_iter()
+            .flatten()
+            .chain(reference)
+            .map(PathBuf::as_path)
+    }
+
+    /// Whether it names variables that need not be results.
+    pub fn names_variables(&self) -> bool {
+        [&self.vars, &self.xy, &self.always].iter().any(|names| !names.is_empty())
+            || self.compare.is_some()
+    }
+
     /// Sliding mixes the flows of all that a switch feeds, and contact needs the slopes of all that a
     /// crossing reads, so neither can part clusters.
     pub fn partition(&self) -> Partition {
@@ -241,6 +289,15 @@ impl RunOptions {
             None if is_hybrid && self.steps.is_some() => format!(
                 "--steps is for nodes, but `{name}` is hybrid; it runs until a time, --until T"
             ),
+            None if [self.until, self.from]
+                .iter()
+                .flatten()
+                .chain(&self.at)
+                .any(|time| !(0.0..f64::INFINITY).contains(time))
+                || self.every.is_some_and(|every| !every.is_finite() || every <= 0.0) =>
+            {
+                "a time must be finite and not negative, and --every above 0".to_owned()
+            }
             None if self.at.iter().any(|&time| time > self.end_time()) => {
                 "an --at time lies after --until".to_owned()
             }

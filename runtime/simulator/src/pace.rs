@@ -81,6 +81,21 @@ impl Pace {
         }
     }
 
+    /// For a run inside another program, which sets the flag to end it.
+    pub fn unseen(interrupted: Arc<AtomicBool>, factor: Option<f64>) -> Pace {
+        let (attention, started) = (interrupted.clone(), Instant::now());
+        Pace {
+            attention,
+            interrupted,
+            bar: None,
+            shows_progress: false,
+            axis: "",
+            end: None,
+            started,
+            factor,
+        }
+    }
+
     #[inline]
     pub fn attend(&mut self, moment: f64, host: &Host) -> Outcome<()> {
         if self.attention.load(Ordering::Relaxed) { self.respond(moment, host) } else { Ok(()) }
@@ -114,7 +129,9 @@ impl Pace {
 
     #[cold]
     fn respond(&mut self, moment: f64, host: &Host) -> Outcome<()> {
-        self.attention.store(false, Ordering::SeqCst);
+        if !Arc::ptr_eq(&self.attention, &self.interrupted) {
+            self.attention.store(false, Ordering::SeqCst);
+        }
         if self.interrupted.load(Ordering::SeqCst) {
             return Err(Box::new(Halt::Interrupted));
         }
@@ -128,7 +145,11 @@ impl Pace {
             ProgressBar::new(BAR_UNITS as u64)
                 .with_style(ProgressStyle::with_template(template).expect("it is well formed"))
         });
-        let rounded: f64 = format!("{moment:.3e}").parse().unwrap_or(moment);
+        let rounded = if moment.fract() == 0.0 {
+            moment
+        } else {
+            format!("{moment:.3e}").parse().unwrap_or(moment)
+        };
         bar.set_position(self.end.map_or(0, |end| (BAR_UNITS * moment / end) as u64));
         bar.set_message(format!(
             "{} {rounded}{}",

@@ -77,7 +77,7 @@ impl Reader<'_> {
         let load = |name: &str| (self.loader)(name).map_err(|error| error.at(span));
         let standard = STANDARD.iter().find(|(known, _)| symbol.eq_ignore_ascii_case(known));
         let standard = standard.map(|(_, text)| SourceFile {
-            name: format!("<stdlib>/{name}"),
+            name: format!("<standard>/{name}"),
             text: (*text).to_owned(),
         });
         let Some(file) = load(&name)?.or(load(&format!("{symbol}.hydra"))?).or(standard) else {

@@ -21,6 +21,7 @@ pub use ast::Direction;
 pub use configuration::{Column, Configuration, Equation, Group, GuardId, Switch, Watched};
 pub use evaluate::Past;
 pub use files::Loader;
+pub use lexer::KEYWORDS;
 pub use print::flat;
 pub use term::{Node, Operation, Path, Signal, Term};
 pub use value::Part;
@@ -50,6 +51,11 @@ impl Program {
     pub fn definitions(&self) -> impl Iterator<Item = (usize, Symbol)> + Clone {
         let own = self.syntax.files.last().expect("the file itself is last").definitions.clone();
         own.map(|at| (at, self.syntax.definitions[at].name.symbol))
+    }
+
+    /// Those of all its files.
+    pub fn all_definitions(&self) -> impl Iterator<Item = (usize, Symbol)> {
+        self.syntax.definitions.iter().map(|definition| definition.name.symbol).enumerate()
     }
 
     pub fn type_of(&self, definition: usize) -> String {

@@ -17,11 +17,11 @@ pub fn solve(flow: &Flow, start: &Environment, time: f64) -> Environment {
         coefficients.chain([origin.value(slope)]).map(|entry| entry * time).collect()
     };
     let rows = flow.equations.iter().map(|(_, slope)| row(&slope.form));
-    let change = exponential_less_one(rows.chain([vec![0.0; flow.equations.len() + 1]]).collect());
+    let matrix = exponential(rows.chain([vec![0.0; flow.equations.len() + 1]]).collect());
     let mut end = start.clone();
-    for (variable, row) in variables().zip(change) {
+    for (variable, row) in variables().zip(matrix) {
         let before = variables().map(|variable| start.values[variable]).chain([1.0]);
-        end.values[variable] +=
+        end.values[variable] =
             row.iter().zip(before).map(|(entry, value)| entry * value).sum::<f64>();
     }
     end
@@ -53,16 +53,32 @@ fn combine(a: &Matrix, b: &Matrix, product: f64, sum: f64) -> Matrix {
     a.iter().map(|row| (0..row.len()).map(|column| entry(row, column)).collect()).collect()
 }
 
-/// By scaling and squaring. Without the identity, small changes keep their digits.
-fn exponential_less_one(mut matrix: Matrix) -> Matrix {
+/// By scaling and squaring. A diagonal entry near 1 is squared as its difference from 1, so that both a
+/// small change and a long decay keep their digits.
+fn exponential(mut matrix: Matrix) -> Matrix {
     let norm =
         matrix.iter().map(|row| row.iter().map(|entry| entry.abs()).sum()).fold(0.0, f64::max);
     let halvings = (norm.log2().ceil() + 1.0).clamp(0.0, f64::MAX_EXP.into()) as i32;
     matrix.iter_mut().flatten().for_each(|entry| *entry *= 0.5_f64.powi(halvings));
     let zero = combine(&matrix, &matrix, 0.0, 0.0);
-    let series = (1..=TERMS)
+    let mut power = (1..=TERMS)
         .rev()
         .map(|k| f64::from(k).recip())
         .fold(zero, |tail, part| combine(&matrix, &tail, part, part));
-    (0..halvings).fold(series, |half, _| combine(&half, &half, 1.0, 2.0))
+    let mut less_one: Vec<f64> = power.iter().enumerate().map(|(at, row)| row[at]).collect();
+    power.iter_mut().enumerate().for_each(|(at, row)| row[at] += 1.0);
+    for _ in 0..halvings {
+        let mut square = combine(&power, &power, 1.0, 0.0);
+        for (at, own) in less_one.iter_mut().enumerate() {
+            let others = (0..power.len())
+                .filter(|&other| other != at)
+                .map(|other| power[at][other] * power[other][at]);
+            *own = *own * (*own + 2.0) + others.sum::<f64>();
+            if own.abs() < 0.5 {
+                square[at][at] = 1.0 + *own;
+            }
+        }
+        power = square;
+    }
+    power
 }

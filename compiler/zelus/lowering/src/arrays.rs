@@ -93,6 +93,18 @@ impl<'a> Lowerer<'a> {
         let offset =
             |this: &mut Self, index, by: i64| this.apply(Operator::Add, &[index, Atom::of(by)]);
         Ok(match &*expression.kind {
+            ExprKind::Array(members) => {
+                let members = self.expressions(members)?;
+                self.generate(members.len() as u32, |this, at| {
+                    (1..).zip(&members[1..]).fold(
+                        members[0].clone(),
+                        |earlier, (position, member): (i64, _)| {
+                            let is_here = this.apply(Operator::Equal, &[at, Atom::of(position)]);
+                            this.select(is_here, member, &earlier)
+                        },
+                    )
+                })
+            }
             ExprKind::Element(array, index) => {
                 let (length, array, index) = (
                     self.length(array.ty)?,

@@ -51,6 +51,7 @@ impl<'a> Lowerer<'a> {
             ExprKind::Element(..)
             | ExprKind::Update { .. }
             | ExprKind::Slice(..)
+            | ExprKind::Array(_)
             | ExprKind::Concatenate(..) => return self.array_form(expression),
             ExprKind::If(condition, yes, no) => {
                 let condition = self.scalar_expression(condition)?;

@@ -134,6 +134,7 @@ impl<'a> Instant<'a> {
             | ExprKind::Update { .. }
             | ExprKind::Slice(..)
             | ExprKind::Concatenate(..) => self.array_form(place, expression),
+            ExprKind::Array(members) => Value::members(self.expressions(place, members)),
             ExprKind::Timer(..) | ExprKind::Zone(..) => {
                 self.halt
                     .get_or_insert(Stop::new("unsupported", "timers need --engine native").into());

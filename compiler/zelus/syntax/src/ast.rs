@@ -181,6 +181,7 @@ pub enum ExprKind {
     Timer(Name, Expr),
     /// What stands in braces: the event on which this signal may be emitted, or else an invariant.
     Zone(Option<Name>, Expr),
+    Array(Vec<Expr>),
     Element(Expr, Expr),
     Update {
         array: Expr,

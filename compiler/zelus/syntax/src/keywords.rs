@@ -2,6 +2,15 @@
 
 use crate::lexer::Token;
 
+/// All the words of the language, for editors.
+#[rustfmt::skip]
+pub const KEYWORDS: [&str; 55] = [
+    "always", "and", "as", "atomic", "automaton", "before", "continue", "default", "der", "disc", "discrete", "do", "done",
+    "else", "emit", "end", "every", "false", "fby", "forall", "fun", "hybrid", "if", "in", "init", "initialize", "inline",
+    "last", "let", "local", "match", "next", "node", "of", "on", "open", "out", "period", "pre", "present", "rec", "reset", "run",
+    "static", "then", "timer", "true", "type", "unless", "until", "up", "val", "when", "where", "with",
+];
+
 /// The keyword that a name is, between these tokens. Those before it come nearest first.
 pub fn contextual<'t>(
     before: impl Iterator<Item = &'t Token>,

@@ -8,6 +8,8 @@ mod lexer;
 mod operators;
 lalrpop_util::lalrpop_mod!(grammar);
 
+pub use keywords::KEYWORDS;
+
 use hemiola_source::{Class, Diagnostic, File, limits};
 
 /// Parses an interface if the file is named `.zli`, and else an implementation.

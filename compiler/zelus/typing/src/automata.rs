@@ -48,6 +48,7 @@ impl Checker<'_> {
         }
         let automaton =
             Automaton { states, start, strong, continuous: context == Kind::Continuous };
+        self.note_automaton(&automaton, written, span);
         let bodies =
             automaton.states.iter().zip(written).map(|(state, written)| {
                 (&state.body, written.name.span, "in this state".to_owned())

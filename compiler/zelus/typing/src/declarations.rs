@@ -8,6 +8,7 @@ use zelus_syntax::ast::{self, Declaration, Name};
 
 use crate::Checker;
 use crate::annotations::TypeVariables;
+use crate::index::Sort;
 use crate::modules::{CONSTRUCTORS, FIELDS, TYPES, VALUES};
 use crate::patterns::Binder;
 use crate::scope::Local;
@@ -43,6 +44,7 @@ impl Checker<'_> {
         };
         let name = self.program.types.declarations.push(declaration);
         self.define(&TYPES, written.name, name);
+        self.note(written.name, Sort::Type, None);
 
         let (mut body, parts) = self.type_body(name, &written.body, variables);
         let types = &mut self.program.types;
@@ -86,6 +88,7 @@ impl Checker<'_> {
                     written.iter().sorted_by_key(|(_, arguments)| !arguments.is_empty())
                 {
                     self.define(&CONSTRUCTORS, *constructor, (name, constructors.len()));
+                    self.note(*constructor, Sort::Constructor, None);
                     constructors
                         .push((constructor.symbol, self.written_types(arguments, variables)));
                 }
@@ -97,7 +100,9 @@ impl Checker<'_> {
                 let mut fields = Vec::new();
                 for (field, ty) in written {
                     self.define(&FIELDS, *field, (name, fields.len()));
-                    fields.push((field.symbol, self.written_type(ty, variables)));
+                    let ty = self.written_type(ty, variables);
+                    self.note(*field, Sort::Field, Some(ty));
+                    fields.push((field.symbol, ty));
                 }
                 let parts = fields.iter().map(|(_, ty)| *ty).collect();
                 (TypeBody::Record(fields.into()), parts)
@@ -122,6 +127,7 @@ impl Checker<'_> {
 
     fn definition(&mut self, written: &ast::Definition) {
         self.local.name = Some(written.name.symbol);
+        self.local.extent = Some(written.name.span.to(written.body.span));
         let mark = self.program.types.mark();
         let parameters = self.parameters(written);
         let body = self.infer(&written.body, written.kind);
@@ -140,6 +146,7 @@ impl Checker<'_> {
         }
         let size = self.as_size(&body).filter(|_| parameters.is_empty());
         let variables = mem::take(&mut self.local.variables);
+        variables.values().for_each(|variable| self.note_variable(variable));
         let definition =
             Definition { kind: written.kind, atomic: written.atomic, parameters, body, variables };
         self.add_global(written.name, ty, size, GlobalBody::Defined(definition));
@@ -235,6 +242,11 @@ impl Checker<'_> {
             is_used: false,
             body: if self.local.rejected { GlobalBody::Rejected } else { body },
         });
+        let (mut sort, mut result) = (Sort::Constant, ty);
+        while let Type::Function { kind, result: inner, .. } = *self.program.types.get(result) {
+            (sort, result) = (Sort::Function(kind), inner);
+        }
+        self.note(name, sort, Some(ty));
         self.define(&VALUES, name, id);
         if self.modules.in_root() {
             self.program.top.push(id);

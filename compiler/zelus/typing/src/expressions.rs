@@ -132,7 +132,8 @@ impl Checker<'_> {
                 let ty = self.program.types.named(TypeName::SIGNAL, [value]);
                 (ExprKind::IsPresent(self.expression(signal, context, ty)), TypeId::BOOL)
             }
-            Written::Element(..)
+            Written::Array(_)
+            | Written::Element(..)
             | Written::Update { .. }
             | Written::Slice(..)
             | Written::Concatenate(..) => {
@@ -164,6 +165,7 @@ impl Checker<'_> {
         {
             let variable = &self.local.variables[id];
             let ty = variable.ty;
+            self.program.index.uses.push((path.name.span, variable.span));
             if context == Kind::Static && variable.size.is_none() {
                 let error = Diagnostic::new(Class::KIND, format!("`{}` is not static", variable.name))
                     .label(path.span(), "this value must be fixed before the run")
@@ -313,6 +315,18 @@ impl Checker<'_> {
 
     fn array_form(&mut self, written: &Written, context: Kind) -> Typed {
         match written {
+            Written::Array(members) => {
+                let element = self.program.types.unknown();
+                let ty = self.program.types.array(element, Size::constant(members.len() as i64));
+                Some((
+                    ExprKind::Array(self.members(
+                        members.iter(),
+                        &vec![element; members.len()],
+                        context,
+                    )),
+                    ty,
+                ))
+            }
             Written::Element(array, index) => {
                 let (array, element) = self.indexed(array, context);
                 Some((

@@ -9,6 +9,7 @@ mod equations;
 mod expressions;
 mod facets;
 mod forall;
+pub mod index;
 pub mod interface;
 mod kinds;
 mod modules;
@@ -20,7 +21,7 @@ pub mod types;
 
 use hemiola_source::{Class, Diagnostic, SourceFile, Sources, Span};
 
-pub use modules::Loader;
+pub use modules::{Loader, STANDARD};
 use tree::Program;
 use types::{Mismatch, TypeId, TypeName, TypePrinter};
 

@@ -18,10 +18,18 @@ pub trait Loader {
     fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic>;
 }
 
-const STANDARD: [(&str, &str); 3] = [
+/// The files that are built in.
+pub const STANDARD: [(&str, &str); 10] = [
     ("stdlib.zli", include_str!("../../../../stdlib/stdlib.zli")),
     ("basics.zli", include_str!("../../../../stdlib/basics.zli")),
     ("random.zli", include_str!("../../../../stdlib/random.zli")),
+    ("sources.zls", include_str!("../../../../stdlib/sources.zls")),
+    ("continuous.zls", include_str!("../../../../stdlib/continuous.zls")),
+    ("discrete.zls", include_str!("../../../../stdlib/discrete.zls")),
+    ("nonlinear.zls", include_str!("../../../../stdlib/nonlinear.zls")),
+    ("logic.zls", include_str!("../../../../stdlib/logic.zls")),
+    ("tables.zls", include_str!("../../../../stdlib/tables.zls")),
+    ("vectors.zls", include_str!("../../../../stdlib/vectors.zls")),
 ];
 
 /// One of the four kinds of global name.
@@ -235,7 +243,10 @@ impl Checker<'_> {
         };
         let modules = || searched.iter().map(|&index| &self.modules.all[index]);
         let name = path.name.symbol;
-        if let Some((item, _)) = modules().find_map(|module| (namespace.table)(module).get(&name)) {
+        if let Some((item, declared)) =
+            modules().find_map(|module| (namespace.table)(module).get(&name))
+        {
+            self.program.index.uses.push((path.name.span, *declared));
             return Some(*item);
         }
         self.local.rejected = true;

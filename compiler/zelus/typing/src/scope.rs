@@ -55,6 +55,8 @@ pub(crate) enum Fence {
 #[derive(Default)]
 pub(crate) struct Local {
     pub name: Option<Symbol>,
+    /// From that name to the end of the definition.
+    pub extent: Option<Span>,
     /// The names of all the definitions of the file.
     pub later: std::rc::Rc<FxHashSet<Symbol>>,
     pub variables: PrimaryMap<Var, Variable>,
@@ -187,6 +189,7 @@ impl Checker<'_> {
             _ => None,
         });
         if let (Some(variable), None) = (variable, help) {
+            self.program.index.uses.push((name.span, self.local.variables[variable].span));
             return variable;
         }
         let title = format!("`{}` cannot be defined here", name.symbol);

@@ -6,6 +6,7 @@ use cranelift_entity::{PrimaryMap, entity_impl};
 use hemiola_source::{Span, Symbol};
 pub use zelus_syntax::ast::{Kind, Literal};
 
+use crate::index::Index;
 use crate::types::{Size, SizeName, TypeId, Types};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -25,6 +26,7 @@ pub struct Program {
     pub globals: PrimaryMap<GlobalId, Global>,
     /// The values of the file itself, in order.
     pub top: Vec<GlobalId>,
+    pub index: Index,
 }
 
 pub struct Global {
@@ -203,6 +205,7 @@ pub enum ExprKind {
     Timer(Symbol, Expr),
     /// The event of the guard of this name, or else an invariant.
     Zone(Option<Symbol>, Vec<Bound>),
+    Array(Vec<Expr>),
     Element(Expr, Expr),
     Update {
         array: Expr,

@@ -12,6 +12,8 @@ pub struct Console {
     /// Somebody is waiting for each line.
     pub is_watched: bool,
     pub is_terminal: bool,
+    /// Standard output belongs to someone else, so all goes to standard error.
+    pub is_diverted: bool,
     /// Whether the program has printed where progress would be shown.
     pub has_used_terminal: bool,
 }
@@ -24,6 +26,7 @@ impl Console {
             line: Vec::new(),
             is_watched: is_terminal,
             is_terminal,
+            is_diverted: false,
             has_used_terminal: false,
         }
     }
@@ -38,7 +41,11 @@ impl Console {
     }
 
     pub fn flush(&mut self) -> Outcome<()> {
-        let mut out = io::stdout().lock();
+        if self.buffer.is_empty() {
+            return Ok(());
+        }
+        let out: &mut dyn Write =
+            if self.is_diverted { &mut io::stderr() } else { &mut io::stdout() };
         let written = out.write_all(&self.buffer).and_then(|()| out.flush());
         self.buffer.clear();
         written.map_err(|error| Halt::cannot_write("to standard output", &error))

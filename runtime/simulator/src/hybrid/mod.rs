@@ -26,7 +26,7 @@ use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK};
 
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Timeline};
-use crate::{Chatter, Director, Halt, Method, Model, Outcome, Session, smaller};
+use crate::{Chatter, Director, Halt, Method, Model, Outcome, Session, Stop, smaller};
 use output::{Output, Row};
 use part::Part;
 use world::{Common, World};
@@ -44,7 +44,18 @@ pub fn simulate<M: Model>(
     if let Some(director) = director {
         (run.common.entry, run.director) = (director.entry(), Some(director as _));
     }
-    let outcome = run.all().map_err(|halt| halt.when(format_args!("time {}", run.now)));
+    let mut outcome = run.all().map_err(|halt| halt.when(format_args!("time {}", run.now)));
+    // A program has no modes to slide between: its loop closes in on a time.
+    if let Err(Halt::Stop(stop)) = outcome.as_mut().map_err(Box::as_mut)
+        && stop.class == "chatter"
+        && run.common.session.description.program.is_some()
+    {
+        let zeno = Stop::new("zeno", format!("a loop goes round ever faster, at time {}", run.now));
+        *stop = Stop {
+            sites: std::mem::take(&mut stop.sites),
+            ..zeno.help("let each round take some time, as `until_0.001` does")
+        };
+    }
     if outcome.as_ref().is_err_and(|halt| !matches!(**halt, Halt::Usage(_))) {
         // Why it stopped matters more than a fault in this.
         _ = run.close();

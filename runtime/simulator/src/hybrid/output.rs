@@ -4,6 +4,7 @@ use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
 use super::sampling::Sampling;
+use crate::checks::Comparison;
 use crate::{Model, Outcome, Session};
 
 /// Of a step. The first shows what holds right after an instant.
@@ -22,7 +23,10 @@ pub struct Output {
     /// With `--final`, reading every part at each event would cost more than the event. Only those
     /// from this time on are shown.
     first_shown: f64,
+    /// Whether something looks at every reaction: the log of events, a plot or a check.
     logs: bool,
+    /// Whether something looks into every step.
+    probes: bool,
     /// Whether a row that is left out may yet be the last, before a fault.
     keeps_outputs: bool,
     /// The time of the last row, and whether any has been left out since.
@@ -32,21 +36,30 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(Session { options, recorder, description, .. }: &Session, may_fail: bool) -> Output {
-        let (sampling, logs) =
-            (Sampling::new(options, recorder.wants_last_only()), recorder.wants_events());
+    pub fn new(
+        Session { options, recorder, checks, description, .. }: &Session,
+        may_fail: bool,
+    ) -> Output {
+        let (sampling, logs) = (
+            Sampling::new(options, recorder.wants_last_only()),
+            recorder.wants_events() || checks.are_on(),
+        );
         let first_shown = match recorder.wants_last_only() {
             _ if !sampling.is_grid() => f64::INFINITY,
             true => options.end_time() / (1.0 + TIME_SLACK),
             false => options.from.unwrap_or(0.0) / (1.0 + TIME_SLACK),
         };
         let row = vec![0; hemiola_model::Port::words(&description.outputs)];
+        // A Boolean changes only at an instant, but in a constraint program it may do so right after one.
+        let probes = recorder.has_plot() && sampling.is_grid()
+            || checks.has_properties() && description.program.is_some();
         let keeps_outputs = sampling.is_grid() && may_fail;
         Output {
             next: sampling.next(),
             sampling,
             first_shown,
             logs,
+            probes,
             keeps_outputs,
             last: f64::NEG_INFINITY,
             has_skipped: false,
@@ -83,15 +96,31 @@ impl<M: Model> Run<'_, '_, M> {
 
     #[inline(always)]
     pub(super) fn show(&mut self, row: Row) -> Outcome<()> {
-        if let (Row::Reaction(microstep), true) = (row, self.output.logs) {
-            self.log(microstep)?;
-        }
         let now = self.now;
         if now >= self.output.first_shown {
-            return self.write(now);
+            self.write(now)?;
+        } else {
+            self.output.has_skipped = self.output.sampling.is_grid();
+            if self.output.keeps_outputs {
+                self.keep_outputs()?;
+            }
         }
-        self.output.has_skipped = self.output.sampling.is_grid();
-        if self.output.keeps_outputs { self.keep_outputs() } else { Ok(()) }
+        if self.output.logs { self.inspect(row) } else { Ok(()) }
+    }
+
+    #[cold]
+    fn inspect(&mut self, row: Row) -> Outcome<()> {
+        self.observe(self.now)?;
+        if let (Row::Reaction(microstep), true) = (row, self.common.session.recorder.wants_events())
+        {
+            self.log(microstep)?;
+        }
+        let Session { checks, host, .. } = &mut *self.common.session;
+        checks
+            .comparison
+            .iter_mut()
+            .for_each(|comparison| comparison.event(host, self.now, &self.output.row));
+        checks.require(&self.output.row)
     }
 
     /// A reaction that fails leaves its part unfit to be read.
@@ -101,9 +130,7 @@ impl<M: Model> Run<'_, '_, M> {
         self.each(|part, world| part.keep_outputs(world, now).map(|()| false)).map(drop)
     }
 
-    #[cold]
     fn log(&mut self, microstep: u64) -> Outcome<()> {
-        self.observe(self.now)?;
         let position = |site: &hemiola_model::Site, iteration: Option<usize>| {
             iteration.map_or(site.position.clone(), |k| format!("{}[{k}]", site.position))
         };
@@ -131,18 +158,50 @@ impl<M: Model> Run<'_, '_, M> {
     /// Writes the rows of the flow from now until before `limit`.
     #[inline]
     pub(super) fn sample_before(&mut self, limit: f64) -> Outcome<()> {
-        // A plot also gets points in each step, since a grid may be too coarse for what it shows.
-        if self.common.session.recorder.has_plot() && self.output.sampling.is_grid() {
-            let (start, length) = (self.now, limit.min(self.end) - self.now);
-            for time in
-                PLOTTED_PARTS.map(|part| start + part * length).into_iter().filter(|_| length > 0.0)
-            {
-                self.rows_before(time)?;
-                self.observe(time)?;
-                self.common.session.recorder.plot(time, &self.output.row);
-            }
+        if self.output.logs || self.output.probes {
+            self.probe(limit)?;
         }
         self.rows_before(limit)
+    }
+
+    /// A plot also gets points in each step, since a grid may be too coarse for what it shows.
+    #[inline(never)]
+    fn probe(&mut self, limit: f64) -> Outcome<()> {
+        self.compare_before(limit)?;
+        let (start, length) = (self.now, limit.min(self.end) - self.now);
+        let first = self.common.session.options.from.unwrap_or(0.0);
+        for part in &PLOTTED_PARTS
+            [..if self.output.probes && length > 0.0 { PLOTTED_PARTS.len() } else { 0 }]
+        {
+            let time = start + part * length;
+            self.rows_before(time)?;
+            self.observe(time)?;
+            if self.output.sampling.is_grid() && time >= first {
+                self.common.session.recorder.plot(time, &self.output.row);
+            }
+            self.common.session.checks.require(&self.output.row)?;
+        }
+        Ok(())
+    }
+
+    fn compare_before(&mut self, limit: f64) -> Outcome<()> {
+        while let Some(time) = self
+            .common
+            .session
+            .checks
+            .comparison
+            .as_ref()
+            .map(Comparison::next)
+            .filter(|&time| time < limit)
+        {
+            self.observe(time)?;
+            let Session { checks, host, .. } = &mut *self.common.session;
+            checks
+                .comparison
+                .iter_mut()
+                .for_each(|comparison| comparison.sample(host, time, &self.output.row));
+        }
+        Ok(())
     }
 
     #[inline]
@@ -168,6 +227,9 @@ impl<M: Model> Run<'_, '_, M> {
 
     /// The trace of a run that stops ends where the run does.
     pub(super) fn close(&mut self) -> Outcome<()> {
+        if !self.common.is_instant {
+            self.compare_before((self.now * (1.0 + TIME_SLACK)).next_up())?;
+        }
         let Output { last, has_skipped, .. } = self.output;
         match (self.output.sampling.is_grid(), self.common.is_instant) {
             (false, false) => self.rows_before((self.now * (1.0 + TIME_SLACK)).next_up()),

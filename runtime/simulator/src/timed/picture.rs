@@ -9,7 +9,8 @@ use plotters::prelude::*;
 use super::modes::Modes;
 use super::walk::Walk;
 use super::zone::{Limit, Zone};
-use crate::trace::{COLOURS, Canvas, Drawn, FONT, Painting, listing};
+use crate::plot::{COLOURS, Canvas, Drawn, FONT, Painting};
+use crate::trace::listing;
 use crate::{Halt, Outcome, complain};
 
 const MOST_PANELS: usize = 40;

@@ -92,7 +92,7 @@ impl Walk {
             differences.iter().map(|(plus, minus)| [*plus].into_iter().chain(*minus).join("-"));
         let headings = headings
             .chain(modes.columns.iter().map(|column| column.name.clone()))
-            .map(|name| format!(",{}", cells::heading(&name)));
+            .map(|name| format!(",{}", cells::quoted(&name)));
         let mut table =
             format!("step,choice,enabled{}\n", headings.collect::<String>()).into_bytes();
         for (at, step) in self.steps.iter().enumerate() {

@@ -10,19 +10,23 @@ use crate::Host;
 /// A spreadsheet would compute a cell that starts with one of these.
 const FORMULA_STARTS: &[u8] = b"=+-@\t\r";
 
+/// The text of a cell, as yet without quotes.
+#[inline]
+pub fn write(line: &mut Vec<u8>, host: &Host, column: &Column, record: &[Word]) {
+    match column.shape {
+        _ if !column.is_present(record) => {}
+        Shape::Text => line.extend(host.heap.text(record[column.cursor.word()])),
+        Shape::Char => line.push(record[column.cursor.word()] as u8),
+        _ => notation::write(line, host, &column.shape, column.cursor, record),
+    }
+}
+
 /// A comma and a cell for each column, and the end of the line.
 pub fn write_row(line: &mut Vec<u8>, host: &Host, columns: &[Column], record: &[Word]) {
     for column in columns {
         line.push(b',');
-        if !column.is_present(record) {
-            continue;
-        }
         let start = line.len();
-        match column.shape {
-            Shape::Text => line.extend(host.heap.text(record[column.cursor.word()])),
-            Shape::Char => line.push(record[column.cursor.word()] as u8),
-            _ => notation::write(line, host, &column.shape, column.cursor, record),
-        }
+        write(line, host, column, record);
         if !matches!(column.shape, Shape::Bool | Shape::Int | Shape::Float) {
             protect(line, start);
         }
@@ -42,9 +46,12 @@ pub fn write_list<'a>(
     protect(line, start);
 }
 
-pub fn heading(name: &str) -> String {
-    let mut cell = name.as_bytes().to_vec();
-    protect(&mut cell, 0);
+/// As one cell. A number stays one.
+pub fn quoted(text: &str) -> String {
+    let mut cell = text.as_bytes().to_vec();
+    if text.parse::<f64>().is_err() {
+        protect(&mut cell, 0);
+    }
     String::from_utf8_lossy(&cell).into_owned()
 }
 

@@ -4,10 +4,22 @@ use hemiola_model::Description;
 pub use hemiola_model::columns::*;
 use itertools::Itertools;
 
-use crate::{Halt, Outcome};
+use crate::{Halt, Outcome, RunOptions};
 
-/// The columns that `--vars` names, or else those of the results.
-pub fn chosen(description: &Description, names: &[String]) -> Outcome<Vec<Column>> {
+/// Those of `--xy`, or else those of the trace.
+pub fn plotted(description: &Description, options: &RunOptions) -> Outcome<Vec<Column>> {
+    if options.xy.is_empty() {
+        return chosen(description, "--vars", &options.vars);
+    }
+    let columns = chosen(description, "--xy", &options.xy)?;
+    match columns.len() >= 2 {
+        true => Ok(columns),
+        false => Err(Halt::usage("--xy takes two variables, as in --xy position,speed")),
+    }
+}
+
+/// The columns that an option names, or else those of the results.
+pub fn chosen(description: &Description, option: &str, names: &[String]) -> Outcome<Vec<Column>> {
     if names.is_empty() {
         return Ok(columns_of(&description.outputs[..description.results]));
     }
@@ -37,7 +49,7 @@ pub fn chosen(description: &Description, names: &[String]) -> Outcome<Vec<Column
         columns.retain(|column| column.is_within(name));
         if columns.is_empty() {
             return Err(Halt::usage(format!(
-                "--vars: `{}` has no variable `{name}` to show; it has {known}",
+                "{option}: `{}` has no variable `{name}` to show; it has {known}",
                 description.name
             )));
         }

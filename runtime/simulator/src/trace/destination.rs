@@ -40,6 +40,11 @@ impl Destination {
         written.map_err(|error| Halt::cannot_write(&format!("`{}`", path.display()), &error))
     }
 
+    /// Whether it is a file that appears when it is closed.
+    pub fn is_replaced(&self) -> bool {
+        self.rename.is_some()
+    }
+
     pub fn write(&mut self, host: &mut Host, bytes: &[u8]) -> Outcome<()> {
         match &mut self.file {
             Some(file) => {

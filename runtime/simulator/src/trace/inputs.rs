@@ -183,6 +183,16 @@ impl Inputs {
         Ok(Inputs { row: held.clone(), held, table })
     }
 
+    /// Reads these columns of a file, which is past its header, into records of so many words.
+    pub fn of_table(table: Table, columns: Vec<(usize, Column)>, words: usize) -> Inputs {
+        Inputs { held: vec![0; words], row: vec![0; words], table: Some((table, columns)) }
+    }
+
+    /// Where the current row starts in its file.
+    pub fn line(&self) -> u64 {
+        self.table.as_ref().map_or(0, |(table, _)| table.line)
+    }
+
     #[inline]
     pub fn row(&self) -> &[Word] {
         &self.row
@@ -204,7 +214,7 @@ impl Inputs {
     }
 
     /// A fault in the current row.
-    pub(super) fn fault(&self, message: &str) -> Box<Halt> {
+    pub fn fault(&self, message: &str) -> Box<Halt> {
         self.table.as_ref().map_or_else(|| Halt::usage(message), |(table, _)| table.fault(message))
     }
 

@@ -1,71 +1,74 @@
-//! Values on their way in and out: columns, CSV files and plots.
+//! Values on their way in and out: columns and CSV files.
 
-mod canvas;
 pub mod cells;
-mod columns;
+pub mod columns;
 mod destination;
 mod inputs;
 mod notation;
-mod plot;
-mod series;
-mod table;
+pub mod table;
 mod timeline;
 
 use std::path::Path;
 
 use hemiola_model::{Description, Word};
 
-use crate::{Halt, Host, Outcome, RunOptions};
-pub use canvas::{COLOURS, Canvas, Drawn, FONT, Painting};
+use crate::plot::{Canvas, Plot, Style};
+use crate::{Halt, Host, Observer, Outcome, Row, RunOptions};
 use columns::Column;
 pub use columns::listing;
 pub use destination::{Destination, check_distinct};
 pub use inputs::{Inputs, open_parameters, parameter_value};
-use plot::Plot;
 pub use timeline::Timeline;
 
 /// Takes the rows of a run to wherever the options want them.
-pub struct Recorder {
+pub struct Recorder<'a> {
     columns: Vec<Column>,
+    observer: Option<&'a mut dyn Observer>,
     trace: Option<Destination>,
     events: Option<Destination>,
-    plot: Option<Plot>,
+    plot: Option<(Plot, Canvas)>,
     /// With `--final`, the latest row and its time or step.
     last_only: bool,
     held: (Option<f64>, Vec<Word>),
     line: Vec<u8>,
 }
 
-impl Recorder {
+impl<'a> Recorder<'a> {
     pub fn open(
         description: &Description,
         options: &RunOptions,
+        mut observer: Option<&'a mut dyn Observer>,
         host: &mut Host,
-    ) -> Outcome<Recorder> {
-        let columns = columns::chosen(description, &options.vars)?;
-        let axis = if description.hybrid.is_some() { "time" } else { "step" };
-        let files = [&options.input, &options.output, &options.events, &options.plot];
-        destination::check_distinct(files.into_iter().flatten().map(|path| path.as_path()))?;
+    ) -> Outcome<Recorder<'a>> {
+        let (columns, axis) =
+            (columns::chosen(description, "--vars", &options.vars)?, description.axis());
         if columns.is_empty() && options.output.is_some() {
             return Err(Halt::usage(format!(
                 "`{}` returns `()`, so there is no trace to write; name variables with --vars",
                 description.name
             )));
         }
-        let plot = options
-            .plot
-            .as_deref()
-            .map(|path| Plot::new(path, description, &columns, axis, options.marks))
-            .transpose()?;
+        observer.iter_mut().try_for_each(|observer| observer.start(description, &columns))?;
+        let plot = |path: &Path| -> Outcome<_> {
+            let canvas = Canvas::open(path, &description.name)?;
+            let is_page = canvas.is_page();
+            let style = Style {
+                is_page,
+                is_portrait: !options.xy.is_empty(),
+                has_marks: options.marks || is_page,
+            };
+            Ok((Plot::new(description, &columns::plotted(description, options)?, style)?, canvas))
+        };
+        let plot = options.plot.as_deref().map(plot).transpose()?;
         let open = |path: &Path| Destination::open(path, options.realtime.is_some());
         host.console.is_watched |= options.realtime.is_some();
-        let trace = (!columns.is_empty())
-            .then(|| open(options.output.as_deref().unwrap_or(Path::new("-"))))
-            .transpose()?;
+        let usual = (observer.is_none() && !columns.is_empty()).then_some(Path::new("-"));
+        let trace = options.output.as_deref().or(usual).map(open).transpose()?;
         let events = options.events.as_deref().map(open).transpose()?;
         let held = (None, vec![0; hemiola_model::Port::words(&description.outputs)]);
         let mut recorder = Recorder {
             columns,
+            observer,
             trace,
             events,
             plot,
@@ -77,7 +80,7 @@ impl Recorder {
         let names: String = recorder
             .columns
             .iter()
-            .map(|column| format!(",{}", cells::heading(&column.name)))
+            .map(|column| format!(",{}", cells::quoted(&column.name)))
             .collect();
         for (destination, first) in
             [(&mut recorder.trace, axis), (&mut recorder.events, "time,microstep,fired,source")]
@@ -103,7 +106,7 @@ impl Recorder {
 
     #[inline]
     pub fn plot(&mut self, moment: f64, outputs: &[Word]) {
-        self.plot.iter_mut().for_each(|plot| plot.add(moment, outputs));
+        self.plot.iter_mut().for_each(|(plot, _)| plot.add(moment, outputs));
     }
 
     pub fn has_plot(&self) -> bool {
@@ -115,6 +118,9 @@ impl Recorder {
     }
 
     fn write_row(&mut self, host: &mut Host, moment: f64, outputs: &[Word]) -> Outcome<()> {
+        if let Some(observer) = &mut self.observer {
+            observer.row(Row { moment, columns: &self.columns, record: outputs, host });
+        }
         let Some(trace) = &mut self.trace else { return Ok(()) };
         self.line.clear();
         crate::format_float(&mut self.line, moment);
@@ -127,19 +133,19 @@ impl Recorder {
     }
 
     pub fn wants_events(&self) -> bool {
-        self.events.is_some() || self.plot.as_ref().is_some_and(Plot::wants_marks)
+        self.events.is_some() || self.plot.as_ref().is_some_and(|(plot, _)| plot.wants_marks())
     }
 
     /// `causes` are the position and the text of each crossing and timer that is present.
-    pub fn event<'a>(
+    pub fn event<'c>(
         &mut self,
         host: &mut Host,
         time: f64,
         microstep: u64,
-        causes: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+        causes: impl Iterator<Item = (&'c str, &'c str)> + Clone,
         outputs: &[Word],
     ) -> Outcome<()> {
-        if let Some(plot) = &mut self.plot {
+        if let Some((plot, _)) = &mut self.plot {
             causes.clone().for_each(|(position, text)| plot.mark(time, position, text));
         }
         let Some(events) = &mut self.events else { return Ok(()) };
@@ -161,7 +167,9 @@ impl Recorder {
         let mut outcome = last_row.and(host.console.flush());
         if keeps_files {
             let files = [self.trace, self.events].into_iter().flatten().map(Destination::close);
-            outcome = files.chain(self.plot.map(|plot| plot.draw(host))).fold(outcome, Result::and);
+            outcome = files
+                .chain(self.plot.map(|(plot, canvas)| plot.figure.draw(canvas, host)))
+                .fold(outcome, Result::and);
         }
         outcome
     }

@@ -99,8 +99,7 @@ impl Table {
             for delimiter in delimiters.map(|delimiter| if single { b'\t' } else { delimiter }) {
                 (self.delimiter, self.splitter) = (delimiter, splitter(delimiter));
                 self.split();
-                let headings: Vec<String> =
-                    (0..self.count).map(|at| heading(self.cell(at))).collect();
+                let headings = self.headings();
                 let found = self.positions(&headings, names)?;
                 let Some(missing) = found.iter().position(Option::is_none) else {
                     self.width = self.count;
@@ -115,8 +114,13 @@ impl Table {
         Ok(Err(best.1))
     }
 
+    /// The cells of the current row, as names.
+    pub fn headings(&self) -> Vec<String> {
+        (0..self.count).map(|at| heading(self.cell(at))).collect()
+    }
+
     /// A heading in the same letter case wins over one in another.
-    fn positions(&self, headings: &[String], names: &[&str]) -> Outcome<Vec<Option<usize>>> {
+    pub fn positions(&self, headings: &[String], names: &[&str]) -> Outcome<Vec<Option<usize>>> {
         let by_letters = itertools::Itertools::into_group_map_by(0..headings.len(), |&at| {
             headings[at].to_lowercase()
         });

@@ -218,6 +218,7 @@ impl Walk<'_> {
             | ExprKind::Emit(a)
             | ExprKind::IsPresent(a)
             | ExprKind::Slice(a, _) => self.lump([a]),
+            ExprKind::Array(members) => self.lump(members),
             ExprKind::Arrow(a, b) | ExprKind::Element(a, b) | ExprKind::Concatenate(a, b) => {
                 self.lump([a, b])
             }

@@ -213,6 +213,7 @@ impl Walk<'_> {
                 self.defined(bounds.iter().flat_map(Bound::operands), "a bound on a timer")
             }
             ExprKind::Slice(a, _) => self.defined([a], "an array"),
+            ExprKind::Array(members) => self.defined(members, "an element of an array"),
             ExprKind::Element(a, b) | ExprKind::Concatenate(a, b) => {
                 self.defined([a, b], "an operand of an array operation")
             }

@@ -5,8 +5,7 @@ use std::path::Path;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::destination::Destination;
-use crate::{Halt, Host, Outcome};
+use crate::{Destination, Halt, Host, Outcome};
 
 pub const FONT: &str = "sans-serif";
 /// Okabe and Ito's colours, which stay distinct to most eyes.
@@ -18,6 +17,16 @@ pub const COLOURS: [RGBColor; 6] = [
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
 ];
+
+/// That of a panel's only curve goes by the panel. Those of many curves run from blue over green to red.
+pub fn colour(panel: usize, curve: usize, curves: usize) -> RGBColor {
+    if curves <= COLOURS.len() {
+        return COLOURS[(if curves == 1 { panel } else { curve }) % COLOURS.len()];
+    }
+    let (red, green, blue) =
+        HSLColor(0.62 * (1.0 - curve as f64 / (curves - 1) as f64), 0.8, 0.42).rgb();
+    RGBColor(red, green, blue)
+}
 
 pub type Drawn = Result<(), Box<dyn std::error::Error>>;
 
@@ -95,13 +104,23 @@ impl Canvas {
         }
         let mut svg = String::new();
         paint(painting, &SVGBackend::with_string(&mut svg, size).into_drawing_area(), 1)?;
-        if let Format::Html = self.format {
-            let title = self.title.replace('&', "&amp;").replace('<', "&lt;");
-            svg =
-                format!("<!doctype html>\n<meta charset=\"utf-8\">\n<title>{title}</title>\n{svg}");
-        }
-        picture.extend(svg.into_bytes());
+        picture.extend(if self.is_page() { self.page(&svg) } else { svg }.into_bytes());
         Ok(())
+    }
+
+    pub fn is_page(&self) -> bool {
+        matches!(self.format, Format::Html)
+    }
+
+    pub fn finish_page(mut self, host: &mut Host, body: &str) -> Outcome<()> {
+        let page = self.page(body);
+        self.destination.write(host, page.as_bytes())?;
+        self.destination.close()
+    }
+
+    fn page(&self, body: &str) -> String {
+        let title = self.title.replace('&', "&amp;").replace('<', "&lt;");
+        format!("<!doctype html>\n<meta charset=\"utf-8\">\n<title>{title}</title>\n{body}")
     }
 }
 
