@@ -55,6 +55,7 @@ fn ways(folder: &str) -> &'static [Way] {
             TAYLOR,
         ],
         "lince" => &[Way::AsWritten, Way::Built, INTERPRETED],
+        "library" => &[Way::AsWritten, INTERPRETED],
         "timers" | "hydra" => &[Way::AsWritten, Way::Built],
         "cascades" | "events" => &[Way::AsWritten, INTERPRETED, CLUSTERS, RADAU],
         _ => &[Way::AsWritten],

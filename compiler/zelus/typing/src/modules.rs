@@ -87,6 +87,11 @@ pub(crate) struct Modules {
     loading: Vec<(usize, Option<Span>)>,
 }
 
+/// The standard modules use each other, whatever files of the same names the user has.
+fn key(name: Symbol, is_standard: bool) -> Symbol {
+    if is_standard { format!("standard {name}").into() } else { name }
+}
+
 impl Modules {
     fn current_index(&self) -> usize {
         self.loading[self.loading.len() - 1].0
@@ -101,7 +106,7 @@ impl Modules {
     }
 
     fn add(&mut self, module: Module) -> usize {
-        self.by_name.insert(module.name, self.all.len());
+        self.by_name.insert(key(module.name, module.standard), self.all.len());
         self.all.push(module);
         self.all.len() - 1
     }
@@ -133,7 +138,7 @@ impl Checker<'_> {
         match zelus_syntax::parse(file) {
             Ok(declarations) => {
                 // A replacement for `Stdlib` may use modules, which then do without it.
-                let stdlib = self.modules.by_name.get(&Symbol::from("Stdlib"));
+                let stdlib = self.modules.by_name.get(&key("Stdlib".into(), standard));
                 if !self.modules.loading.iter().any(|(index, _)| Some(index) == stdlib) {
                     self.open(Name { symbol: "Stdlib".into(), span: start });
                 }
@@ -163,10 +168,11 @@ impl Checker<'_> {
     }
 
     fn module(&mut self, name: Name) -> usize {
-        let found = match self.modules.by_name.get(&name.symbol) {
-            Some(&index) => self.not_circular(name, index),
-            None => self.load(name),
-        };
+        let found =
+            match self.modules.by_name.get(&key(name.symbol, self.modules.current().standard)) {
+                Some(&index) => self.not_circular(name, index),
+                None => self.load(name),
+            };
         found.unwrap_or_else(|error| {
             self.report(error);
             let broken = Module { name: name.symbol, broken: true, ..Module::default() };
@@ -205,17 +211,25 @@ impl Checker<'_> {
             return Err(Diagnostic::new(Class::LIMIT, title).at(name.span));
         }
         let stem = with_initial(&name.symbol, char::to_ascii_lowercase);
-        if let Some(file) = self.loader.load(&stem).map_err(|error| error.at(name.span))? {
+        if !self.modules.current().standard
+            && let Some(file) = self.loader.load(&stem).map_err(|error| error.at(name.span))?
+        {
             return Ok(self.check_module(name.symbol, file, false, Some(name.span)));
         }
         let Some((file, text)) = STANDARD.iter().find(|(file, _)| file[..file.len() - 4] == stem)
         else {
+            let standard = STANDARD
+                .map(|(file, _)| with_initial(&file[..file.len() - 4], char::to_ascii_uppercase));
             return Err(Diagnostic::new(Class::NAME, format!("unknown module `{}`", name.symbol))
-                .at(name.span)
+                .at(name.span).suggest(&name.symbol, standard.iter().map(String::as_str))
                 .help(format!("put `{stem}.zls` or `{stem}.zli` beside the program, or name its folder with `-I DIR`")));
         };
         let file = SourceFile { name: format!("<standard>/{file}"), text: (*text).to_owned() };
-        Ok(self.check_module(name.symbol, file, true, Some(name.span)))
+        let known = self.modules.by_name.get(&key(name.symbol, true)).copied();
+        let index =
+            known.unwrap_or_else(|| self.check_module(name.symbol, file, true, Some(name.span)));
+        self.modules.by_name.insert(key(name.symbol, self.modules.current().standard), index);
+        Ok(index)
     }
 
     pub(crate) fn define<T>(&mut self, namespace: &Namespace<T>, name: Name, item: T) {
