@@ -104,7 +104,7 @@ impl Case {
         let needs_compiler = self
             .arguments
             .iter()
-            .any(|word| ["--set", "--main", "-I", "--link", "--explain"].contains(&word.as_str()));
+            .any(|word| ["--set", "--main", "-I", "--link", "--explain", "--engine"].contains(&word.as_str()));
         match way {
             Way::AsWritten => true,
             Way::With(option, _) => {

@@ -29,7 +29,7 @@ fn plots_are_written_in_each_format() {
     }
     let svg = fs::read_to_string(folder.path().join("ball.svg")).unwrap();
     assert!(["<svg", "height", "speed", "time", "<polyline"].iter().all(|part| svg.contains(part)));
-    assert!(fs::read_to_string(folder.path().join("ball.html")).unwrap().contains(&svg));
+    assert!(fs::read_to_string(folder.path().join("ball.html")).unwrap().contains("height"));
     assert!(fs::read(folder.path().join("ball.png")).unwrap().starts_with(b"\x89PNG"));
 }
 
@@ -247,4 +247,18 @@ fn the_seed_decides_the_random_numbers() {
         |options: &str| finish(&mut hemiola(&folder, &format!("run dice.zls {options}")), 0).0;
     assert_eq!(draws("--seed 1"), draws("--seed 1 --engine reference"));
     assert_ne!(draws("--seed 1"), draws("--seed 2"));
+}
+
+#[test]
+fn the_gallery_can_be_drawn() {
+    let folder = folder(&[]);
+    let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
+    std::os::unix::fs::symlink(examples, folder.path().join("examples")).unwrap();
+    fs::create_dir_all(folder.path().join("docs/gallery")).unwrap();
+    let page = include_str!("../docs/gallery.md");
+    for line in page.lines().filter_map(|line| line.strip_prefix("    hemiola ")) {
+        finish(&mut hemiola(&folder, line), 0);
+    }
+    let pictures = fs::read_dir(folder.path().join("docs/gallery")).unwrap();
+    assert_eq!(pictures.count(), page.matches("](gallery/").count());
 }

@@ -1,13 +1,4 @@
-//! Compiles a model and runs it, from a Rust program. The `hemiola` command is in here too.
-//!
-//! ```
-//! use hemiola::{Model, RunOptions};
-//!
-//! let model = Model::new("../../examples/bouncing_ball.zls");
-//! let trace = model.run(RunOptions { at: vec![1.0], ..RunOptions::default() })?;
-//! assert!((trace.column("height").unwrap()[0] - 5.095).abs() < 1e-9);
-//! # Ok::<(), hemiola::Error>(())
-//! ```
+#![doc = include_str!("../../../docs/rust.md")]
 
 mod arguments;
 mod check;

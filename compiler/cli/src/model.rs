@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use hemiola_pipeline::{Failure, Reporter, Top, on_deep_stack};
 use hemiola_simulator::{Observer, Row, RunOptions};
@@ -29,6 +30,13 @@ pub struct Trace {
 impl Model {
     pub fn new(file: impl Into<PathBuf>) -> Model {
         Model(Runner::reused(Top { file: file.into(), ..Top::default() }, Vec::new()))
+    }
+
+    /// A model that is in no file. The name gives its language, its messages and the folder of its modules.
+    pub fn from_text(name: impl Into<PathBuf>, text: &str) -> Model {
+        let mut top = Top { file: name.into(), ..Top::default() };
+        Arc::make_mut(&mut top.search.unsaved).insert(top.file.clone(), text.to_owned());
+        Model(Runner::reused(top, Vec::new()))
     }
 
     /// As `--main`.

@@ -79,8 +79,8 @@ pub(crate) struct Local {
 
 /// Names that other languages predefine.
 const ELSEWHERE: [(&str, &str); 4] = [
-    ("pi", "define it: `let pi = 4.0 *. atan 1.0`"),
-    ("time", "time is a state like any other: `der time = 1.0 init 0.0`"),
+    ("pi", "write `Sources.pi`"),
+    ("time", "write `Sources.time ()`, or make it a state: `der time = 1.0 init 0.0`"),
     ("//", "a comment is written `(* … *)`"),
     ("!=", "inequality is written `<>`"),
 ];
