@@ -38,7 +38,7 @@ def main() -> None:
         parser.error("a sweep needs at least one shard")
     shards = [f"{index}/{options.shards}" for index in range(options.shards)]
     try:
-        with Client(options.scheduler) as client:
+        with Client(options.scheduler) as client:  # type: ignore[no-untyped-call]
             tasks = client.map(run_shard, shards, arguments=options.sweep, pure=False)
             parts: list[Rows] = client.gather(tasks)
     except (OSError, RuntimeError) as error:

@@ -101,10 +101,9 @@ fn read(text: &str) -> Vec<Case> {
 impl Case {
     fn suits(&self, way: Way) -> bool {
         // An executable cannot be told which of its settings are static, nor be rejected.
-        let needs_compiler = self
-            .arguments
-            .iter()
-            .any(|word| ["--set", "--main", "-I", "--link", "--explain", "--engine"].contains(&word.as_str()));
+        let needs_compiler = self.arguments.iter().any(|word| {
+            ["--set", "--main", "-I", "--link", "--explain", "--engine"].contains(&word.as_str())
+        });
         match way {
             Way::AsWritten => true,
             Way::With(option, _) => {

@@ -178,6 +178,7 @@ fn output_options_change_no_value() {
         "--until 30 --every 0.01",
         "--at 1,2,7.5,9 --events e.csv --plot p.svg",
         "--vars position,speed,contact",
+        "--plot p.html",
     ] {
         assert_eq!(row(options), alone, "{options}");
     }

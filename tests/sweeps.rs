@@ -82,9 +82,7 @@ fn a_failed_run_is_a_row() {
     let statuses: Vec<&str> = rows.iter().map(|row| row["status"].as_str()).collect();
     assert_eq!(statuses, ["ok", "property", "solver", "usage", "ok"]);
     assert!((rows[1]["time"].parse::<f64>().unwrap() - 2.0_f64.ln()).abs() < 1e-5);
-    assert!(
-        rows[1]["message"].contains("`small` is false") && rows[3]["message"].contains("many")
-    );
+    assert!(rows[1]["message"].contains("`small` is false") && rows[3]["message"].contains("many"));
 }
 
 #[test]

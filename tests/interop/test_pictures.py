@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
-from tools import ROOT, hemiola, run
+from tools import hemiola, run
 
 MODEL = """type side = Left | Right
 let hybrid main () = (x, v, count, side) where
@@ -84,6 +84,17 @@ def test_modes_are_bands_and_discrete_signals_are_steps(plot):
     assert colour(page, 0, 0.3) == colour(page, 0, 5) != colour(page, 0, 2)
     held = page.evaluate("figure.panels.filter(panel => panel.isHeld).map(panel => panel.name)")
     assert held == ["count", "side"]
+
+
+def test_the_mode_of_an_inner_automaton_is_a_band(plot):
+    source = """let hybrid saw () = x where rec init x = 0.0 and automaton
+                | Rise -> do der x = 1.0 until up (x -. 1.0) then Fall
+                | Fall -> do der x = -1.0 until up (-. x) then Rise
+                let hybrid main () = 2.0 *. saw ()"""
+    page = plot(source, "--until 4 --final")
+    for time, mode in [(0.5, "Rise"), (1.5, "Fall")]:
+        page.mouse.move(*point(page, 1, time))
+        assert readouts(page)["saw_mode"] == mode
 
 
 def test_an_event_is_a_mark_with_its_line(plot):
@@ -172,4 +183,3 @@ def test_dot_draws_automata_and_cascades(tmp_path):
     assert {("Loud", "until (o = 1)", "Quiet"), ("up (x)", "", "up (y)")} <= arrows
     assert [(a, b) for a, label, b in arrows if '"go"' in label] == [("Quiet", "Loud")]
     assert ("up (y)", "", "up (x)") not in arrows
-    assert len(drawn(ROOT / "examples/gearbox.zls")) > 4

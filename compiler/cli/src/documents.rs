@@ -42,6 +42,16 @@ fn quoted(text: &str) -> String {
     )
 }
 
+fn wrapped(text: &str) -> String {
+    const WIDTH: usize = 40;
+    let words = text.split_whitespace().map(str::to_owned);
+    let fit = |line: String, word: String| match line.len() + word.len() < WIDTH {
+        true => Ok(format!("{line} {word}")),
+        false => Err((line, word)),
+    };
+    words.coalesce(fit).join("\n")
+}
+
 fn cluster(name: &str, label: &str, lines: impl Iterator<Item = String>) -> String {
     format!(
         "  subgraph cluster_{name} {{\n    label={};\n{}  }}\n",
@@ -61,7 +71,7 @@ fn automaton(at: usize, chart: &Chart, sources: &Sources) -> String {
     let keyword = if chart.is_strong { "unless" } else { "until" };
     let arrows = chart.transitions.iter().map(|transition| {
         let guard =
-            transition.guard.map(|guard| format!("{keyword} {}", sources.site(guard).excerpt));
+            transition.guard.map(|guard| wrapped(&format!("{keyword} {}", sources.text(guard))));
         let style = if transition.restarts { "solid" } else { "dashed" };
         format!(
             "a{at}_{} -> a{at}_{} [label={}, style={style}]",

@@ -5,7 +5,10 @@ mod ast;
 mod build;
 mod compile;
 mod describe;
-lalrpop_util::lalrpop_mod!(grammar);
+lalrpop_util::lalrpop_mod!(
+    #[allow(clippy::type_complexity, reason = "generated code")]
+    grammar
+);
 mod lexer;
 mod options;
 mod reference;

@@ -180,6 +180,7 @@ function signal(panel) {
   const series = curve => ({
     stroke: curve.colour,
     width: 1.5,
+    pxAlign: false,
     points: { show: false, fill: curve.colour, filter: (chart, own) => [...chart.data[own].keys()].filter(at => isAlone(chart.data[own], at)) },
     ...(panel.isHeld && { paths: uPlot.paths.stepped({ align: 1 }) }),
     ...(figure.isPortrait && { paths: chart => portraitPath(chart, curve) }),
