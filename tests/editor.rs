@@ -156,7 +156,9 @@ fn a_name_has_its_type_its_kind_and_its_place() {
     editor.open("m.zls", MODEL);
     let node = editor.hover("m.zls", [6, 37]);
     assert!(
-        ["sum : int -D-> int", "node", "Adds up its input."].iter().all(|part| node.contains(part)),
+        ["sum x\nsum : int -D-> int", "node", "Adds up its input."]
+            .iter()
+            .all(|part| node.contains(part)),
         "{node}"
     );
     assert!(editor.hover("m.zls", [4, 20]).contains("y : float"));
@@ -170,7 +172,7 @@ fn a_name_has_its_type_its_kind_and_its_place() {
 
     let outline = editor.ask("documentSymbol", "m.zls", [0, 0]);
     assert_eq!(each(&outline, "name"), ["mode", "Up", "Down", "sum", "main"]);
-    assert_eq!(each(&outline[2]["children"], "name"), ["y", "u", "n"]);
+    assert_eq!(each(&outline[4]["children"], "name"), ["y", "u", "n"]);
     editor.quit();
 }
 

@@ -32,9 +32,12 @@ fn the_page_of_blocks_is_what_their_comments_give() {
         BLOCKS.map(reference).join("\n")
     );
     if std::env::var_os("HEMIOLA_REWRITE").is_some() {
-        fs::write(path, &fresh).unwrap();
+        fs::write(&path, &fresh).unwrap();
     }
-    assert!(page == fresh, "the page is out of date; HEMIOLA_REWRITE=1 makes this test write it");
+    assert!(
+        fs::read_to_string(path).unwrap() == fresh,
+        "the page is out of date; HEMIOLA_REWRITE=1 makes this test write it"
+    );
 }
 
 #[test]

@@ -99,7 +99,7 @@ fn threads_and_shards_change_no_row() {
     for (number, row) in table(&whole).iter().enumerate() {
         assert_eq!(&shards[number % 3][number / 3], row);
     }
-    assert!(table(&sweep("--shard 70/100")).is_empty());
+    assert!(table(&sweep("--shard 70/100 --plot empty.png")).is_empty());
 
     let row = &table(&whole)[31];
     let alone = format!("run m.zls --final --set scale={} --seed {}", row["scale"], row["seed"]);
@@ -177,8 +177,10 @@ fn what_no_run_would_take_is_refused_at_once() {
     let folder = folder(&[("m.zls", DECAY), ("t.csv", "rate\n1,2\n")]);
     for (options, cause) in [
         ("--set rate=1", "say what varies"),
-        ("--grid rat=1,2", "rat"),
-        ("--grid rate=1,2 --grid rate=3", "swept twice"),
+        ("--grid rat=1,2", "sets rat = 1"),
+        ("--grid rate=1,2 --grid rate=3", "given twice"),
+        ("--grid start=1,2", "given twice"),
+        ("--grid rate=1,2 --set other=1", "`rate`, `start`"),
         ("--grid rate=0:1:5:log", "above 0"),
         ("--random rate=gauss(0,1)", "the laws are"),
         ("--grid rate=1,2 --shard 2/2", "from 0 to N - 1"),

@@ -130,6 +130,13 @@ def test_each_signal_has_a_toggle(plot):
     assert section.locator("canvas").is_visible()
 
 
+def test_a_plot_shows_the_whole_run_whichever_rows_are_written(plot):
+    figure = plot(MODEL, "--until 12 --at 5,6").evaluate("figure")
+    curve = figure["panels"][0]["curves"][0]
+    assert figure["span"] == pytest.approx([0, 12], abs=0.03)
+    assert curve["x"] == sorted(curve["x"]) and len(curve["x"]) >= 500
+
+
 def test_a_portrait_of_an_oscillator_is_a_circle(plot):
     page = plot(MODEL, "--xy x,v --final")
     (curve,) = page.evaluate("figure.panels.flatMap(panel => panel.curves)")

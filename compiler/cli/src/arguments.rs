@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Arg, Args, Parser, Subcommand, ValueEnum};
 use hemiola_embedded::Fmi;
 use hemiola_pipeline::{Fixed, Search, Top};
-use hemiola_simulator::{ExploreOptions, RunOptions, SweepOptions};
+use hemiola_simulator::{ExploreOptions, NOT_SWEPT, RunOptions, SweepOptions};
 
 /// A compiler for hybrid systems: controllers and their plants, in Zélus.
 #[derive(Parser)]
@@ -136,6 +136,7 @@ pub struct Run {
 }
 
 #[derive(Args)]
+#[command(mut_args = hide_if_not_swept)]
 pub struct Sweep {
     #[command(flatten)]
     pub top: Top,
@@ -145,6 +146,10 @@ pub struct Sweep {
     pub sweep: SweepOptions,
     #[command(flatten)]
     pub options: RunOptions,
+}
+
+fn hide_if_not_swept(option: Arg) -> Arg {
+    if NOT_SWEPT.contains(&option.get_id().as_str()) { option.hide(true) } else { option }
 }
 
 #[derive(Args)]

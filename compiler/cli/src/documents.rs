@@ -5,7 +5,7 @@ use hemiola_pipeline::{
     Checked, Failure, Language, Outcome, Reporter, WholeModel, check, print, usage,
 };
 use hemiola_simulator::{Destination, check_distinct};
-use hemiola_source::{Diagnostic, Sources, Span};
+use hemiola_source::{Diagnostic, Sources};
 use itertools::Itertools;
 use zelus_typing::index::Chart;
 use zelus_typing::tree::{GlobalId, Program};
@@ -123,13 +123,7 @@ pub fn reference(program: &Program, _: &[WholeModel], sources: &Sources) -> Stri
     let entry = |&id: &GlobalId| {
         let global = &program.globals[id];
         let comment = sources.comment_above(global.span, Language::Zelus.comment())?;
-        let parameters =
-            global.definition().into_iter().flat_map(|definition| &definition.parameters);
-        let written = |span: Span| sources.text(span).split_whitespace().join(" ");
-        let head = [global.name.to_string()]
-            .into_iter()
-            .chain(parameters.map(|parameter| written(parameter.span)))
-            .join(" ");
+        let head = global.head(sources);
         Some(format!(
             "\n### `{head}`\n\n`{}`\n\n{comment}\n",
             TypePrinter::whole(&program.types).print(global.ty)

@@ -1,5 +1,6 @@
 //! What the checks know of one document, in the same terms for every language.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use hemiola_pipeline::{Checked, Language, Reporter, Search, check};
@@ -30,6 +31,8 @@ pub struct Entry {
     pub sort: Sort,
     pub noun: &'static str,
     pub signature: String,
+    /// The name of a function with those of its parameters.
+    pub head: Option<String>,
 }
 
 pub fn is_in_name(c: char) -> bool {
@@ -40,7 +43,9 @@ fn holds(span: Span, offset: u32) -> bool {
     (span.start..=span.end).contains(&offset)
 }
 
-fn entries(program: &Program) -> Vec<Entry> {
+fn entries(program: &Program, sources: &Sources) -> Vec<Entry> {
+    let globals = program.globals.values().map(|global| (global.span, global.head(sources)));
+    let heads: HashMap<Span, String> = globals.filter(|(_, head)| head.contains(' ')).collect();
     let entry = |&Declared { name, span, module, sort, ty, extent }: &Declared| {
         let ty = ty.map(|ty| format!(" : {}", TypePrinter::new(&program.types).print(ty)));
         Entry {
@@ -51,6 +56,7 @@ fn entries(program: &Program) -> Vec<Entry> {
             sort,
             noun: sort.noun(),
             signature: format!("{name}{}", ty.unwrap_or_default()),
+            head: heads.get(&span).cloned(),
         }
     };
     program.index.names.iter().map(entry).collect()
@@ -77,10 +83,11 @@ impl Analysis {
             sort,
             noun,
             signature: format!("{name}{rest}"),
+            head: None,
         };
         let function = Sort::Function(Kind::Any);
         let names = match &checked {
-            Checked::Zelus(program, _) => entries(program),
+            Checked::Zelus(program, _) => entries(program, &reporter.sources),
             Checked::Hydra(program) => program
                 .all_definitions()
                 .map(|(at, name)| {

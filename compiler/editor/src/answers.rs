@@ -61,8 +61,12 @@ pub fn diagnostics(analysis: &Analysis, places: &Places) -> Value {
 pub fn hover(analysis: &Analysis, offset: u32) -> Option<Value> {
     let (used, entry) = analysis.meaning(offset)?;
     let comment = analysis.comment(entry).map(|comment| format!("\n\n{comment}"));
-    let value =
-        format!("```\n{}\n```\n{}{}", entry.signature, entry.noun, comment.unwrap_or_default());
+    let value = format!(
+        "```\n{}\n```\n{}{}",
+        entry.head.iter().chain([&entry.signature]).join("\n"),
+        entry.noun,
+        comment.unwrap_or_default()
+    );
     Some(
         json!({ "contents": { "kind": "markdown", "value": value }, "range": range(&analysis.sources, used) }),
     )

@@ -21,7 +21,13 @@ pub fn expand(
         live: FxHashMap::default(),
     };
     let (inputs, outputs) = copier.copy(source, &live(source), ClockId::BASE, &[], true)?;
-    Ok(Node { inputs, outputs, driven: source.driven, ..copier.node })
+    Ok(Node {
+        inputs,
+        outputs,
+        driven: source.driven,
+        is_standard: source.is_standard,
+        ..copier.node
+    })
 }
 
 /// What the outputs, the effects and the solver need.
@@ -99,6 +105,11 @@ impl Copier<'_> {
                     let start = self.node.equations.len();
                     let ports = self.copy(callee, &live, equation.clock, resets, false)?;
                     timed::rename(&mut self.node, start, &ports.1, source, variable, callee.name);
+                    // Messages and marks name the user's call, and not the inside of a block.
+                    if callee.is_standard {
+                        let inner = self.node.equations.values_mut().skip(start);
+                        inner.for_each(|inner| inner.span = equation.span);
+                    }
                     expanded.insert(variable, ports);
                 }
                 _ => copies[variable] = Some(self.node.equations.push(equation)),

@@ -92,6 +92,8 @@ pub struct Node {
     pub name: Symbol,
     pub kind: NodeKind,
     pub span: Span,
+    /// Whether it is a block of the standard library.
+    pub is_standard: bool,
     /// Each after its parent.
     pub clocks: PrimaryMap<ClockId, Clock>,
     /// Effects happen in this order, unless data flows against it.
@@ -327,6 +329,7 @@ impl Node {
             name,
             kind,
             span,
+            is_standard: false,
             clocks,
             equations: PrimaryMap::new(),
             inputs: Vec::new(),

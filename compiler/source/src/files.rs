@@ -131,8 +131,10 @@ impl Sources {
     pub fn site(&self, span: Span) -> Site {
         const LONGEST_EXCERPT: usize = 60;
         let words: Vec<&str> = self.text(span).split_whitespace().take(LONGEST_EXCERPT).collect();
-        let excerpt =
-            words.join(" ").chars().filter(|c| !c.is_control()).take(LONGEST_EXCERPT).collect();
+        let whole = words.join(" ");
+        let mut shown = whole.chars().filter(|c| !c.is_control());
+        let mut excerpt: String = shown.by_ref().take(LONGEST_EXCERPT).collect();
+        excerpt.extend(shown.next().map(|_| "..."));
         Site {
             position: self.position(span).to_string(),
             excerpt,

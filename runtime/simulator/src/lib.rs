@@ -24,7 +24,7 @@ pub use host::{Host, format_float};
 pub use native::{Compiler, Native};
 pub use observer::{Observer, Row};
 pub use options::{Chatter, Crossings, Method, Partition, RunOptions, Setting};
-pub use sweep::{Subject, SweepOptions, sweep};
+pub use sweep::{NOT_SWEPT, Subject, SweepOptions, sweep};
 pub use timed::{ExploreOptions, explore};
 pub use trace::{Destination, check_distinct, parameter_value};
 

@@ -258,7 +258,9 @@ impl<'a> Lowerer<'a> {
             self.specialised.names.entry(global.name).and_modify(|count| *count += 1).or_insert(1);
         let name =
             if *earlier == 1 { global.name } else { format!("{}'{earlier}", global.name).into() };
-        Builder::new(name, node_kind(kind), global.span)
+        let mut builder = Builder::new(name, node_kind(kind), global.span);
+        builder.node.is_standard = global.is_standard;
+        builder
     }
 
     pub fn input(&mut self, shape: &Shape) -> Value {

@@ -232,6 +232,7 @@ impl Checker<'_> {
             ));
         }
         self.program.globals.push(Global {
+            is_standard: self.modules.current().standard,
             module: self.modules.current().name,
             name: name.symbol,
             span: name.span,

@@ -40,7 +40,7 @@ impl Checker<'_> {
         };
         let help = match context {
             Static => {
-                "a static value is fixed before the run: use literals, globals and static parameters"
+                "a static value is fixed before the run: use literals, globals and static parameters, or give the value a global name with `let`"
             }
             Continuous if allowed == DISCRETE => {
                 "discrete code steps at events: put it in a handler, as in `present z -> … init 0.0`; \

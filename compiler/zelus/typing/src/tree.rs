@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
-use hemiola_source::{Span, Symbol};
+use hemiola_source::{Sources, Span, Symbol};
 pub use zelus_syntax::ast::{Kind, Literal};
 
 use crate::index::Index;
@@ -31,6 +31,7 @@ pub struct Program {
 
 pub struct Global {
     pub module: Symbol,
+    pub is_standard: bool,
     pub name: Symbol,
     pub span: Span,
     pub ty: TypeId,
@@ -56,6 +57,15 @@ pub enum GlobalBody {
 }
 
 impl Global {
+    /// Its name and its parameters, as they are written.
+    pub fn head(&self, sources: &Sources) -> String {
+        let parameters =
+            self.definition().into_iter().flat_map(|definition| &definition.parameters);
+        let words =
+            parameters.flat_map(|parameter| sources.text(parameter.span).split_whitespace());
+        itertools::join([self.name.as_str()].into_iter().chain(words), " ")
+    }
+
     pub fn definition(&self) -> Option<&Definition> {
         match &self.body {
             GlobalBody::Defined(definition) => Some(definition),

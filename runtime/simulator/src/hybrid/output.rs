@@ -7,8 +7,10 @@ use super::sampling::Sampling;
 use crate::checks::Comparison;
 use crate::{Model, Outcome, Session};
 
-/// Of a step. The first shows what holds right after an instant.
-const PLOTTED_PARTS: [f64; 4] = [1e-6, 0.25, 0.5, 0.75];
+/// The points that a plot gets at least, in a step and in a run.
+const PROBES: [f64; 2] = [4.0, 500.0];
+/// The first in a step is this part of it on, and shows what holds right after an instant.
+const FIRST_PROBE: f64 = 1e-6;
 
 #[derive(Clone, Copy)]
 pub enum Row {
@@ -42,7 +44,7 @@ impl Output {
     ) -> Output {
         let (sampling, logs) = (
             Sampling::new(options, recorder.wants_last_only()),
-            recorder.wants_events() || checks.are_on(),
+            recorder.wants_events() || checks.are_on() || recorder.has_plot(),
         );
         let first_shown = match recorder.wants_last_only() {
             _ if !sampling.is_grid() => f64::INFINITY,
@@ -51,8 +53,8 @@ impl Output {
         };
         let row = vec![0; hemiola_model::Port::words(&description.outputs)];
         // A Boolean changes only at an instant, but in a constraint program it may do so right after one.
-        let probes = recorder.has_plot() && sampling.is_grid()
-            || checks.has_properties() && description.program.is_some();
+        let probes =
+            recorder.has_plot() || checks.has_properties() && description.program.is_some();
         let keeps_outputs = sampling.is_grid() && may_fail;
         Output {
             next: sampling.next(),
@@ -115,7 +117,10 @@ impl<M: Model> Run<'_, '_, M> {
         {
             self.log(microstep)?;
         }
-        let Session { checks, host, .. } = &mut *self.common.session;
+        let Session { checks, host, recorder, .. } = &mut *self.common.session;
+        if !self.output.sampling.is_grid() {
+            recorder.plot(self.now, &self.output.row);
+        }
         checks
             .comparison
             .iter_mut()
@@ -170,13 +175,15 @@ impl<M: Model> Run<'_, '_, M> {
         self.compare_before(limit)?;
         let (start, length) = (self.now, limit.min(self.end) - self.now);
         let first = self.common.session.options.from.unwrap_or(0.0);
-        for part in &PLOTTED_PARTS
-            [..if self.output.probes && length > 0.0 { PLOTTED_PARTS.len() } else { 0 }]
-        {
-            let time = start + part * length;
+        let count = match self.output.probes && length > 0.0 {
+            true => PROBES[0].max(PROBES[1] * length / self.end).ceil(),
+            false => 0.0,
+        };
+        for at in 0..count as u32 {
+            let time = start + FIRST_PROBE.max(f64::from(at) / count) * length;
             self.rows_before(time)?;
             self.observe(time)?;
-            if self.output.sampling.is_grid() && time >= first {
+            if time >= first {
                 self.common.session.recorder.plot(time, &self.output.row);
             }
             self.common.session.checks.require(&self.output.row)?;

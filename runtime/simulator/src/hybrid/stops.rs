@@ -1,6 +1,7 @@
 //! What to tell the user when a hybrid run cannot go on.
 
 use hemiola_model::{Site, Sites};
+use itertools::Itertools;
 
 use super::crowding::{Crowding, History};
 use super::plant::Plant;
@@ -33,7 +34,8 @@ pub fn sources<'a, M>(
 }
 
 fn blame<'a>(stop: Stop, members: impl IntoIterator<Item = Member<'a>>, part: &str) -> Stop {
-    members.into_iter().take(MOST_SITES).fold(stop, |stop, (site, iteration)| {
+    let places = members.into_iter().unique_by(|(site, iteration)| (site.span, *iteration));
+    places.take(MOST_SITES).fold(stop, |stop, (site, iteration)| {
         stop.at(
             site,
             format!(

@@ -46,6 +46,7 @@ impl Painting for Figure {
         canvas
             .split_by_breakpoints([0u32; 0], breaks)
             .iter()
+            .take(self.panels.len())
             .enumerate()
             .try_for_each(|(at, area)| self.paint_panel(area, at, scale))
     }

@@ -5,7 +5,6 @@ mod plan;
 mod summary;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::sync::Arc;
@@ -13,6 +12,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
+use std::{cmp, fs};
 
 use hemiola_model::Description;
 use itertools::Itertools;
@@ -25,6 +25,8 @@ pub use plan::SweepOptions;
 use plan::{Plan, Trial};
 use summary::{Layout, Summary};
 
+/// The options of `run` that a sweep refuses.
+pub const NOT_SWEPT: [&str; 5] = ["events", "realtime", "stats", "marks", "robustness"];
 /// An overlay shows so many runs, evenly spread.
 const MOST_PLOTTED: u64 = 64;
 const PATIENCE: Duration = Duration::from_millis(50);
@@ -54,15 +56,15 @@ type Finished = (u64, String, Option<Figure>);
 
 pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) -> Outcome<()> {
     let read = [&options.input, &options.compare, &own.table].into_iter().flatten();
-    let single = [
-        ("--events", options.events.is_some()),
-        ("--realtime", options.realtime.is_some()),
-        ("--stats", options.stats),
-        ("--marks", options.marks),
-        ("--robustness", options.robustness.is_some()),
+    let given = [
+        options.events.is_some(),
+        options.realtime.is_some(),
+        options.stats,
+        options.marks,
+        options.robustness.is_some(),
     ];
-    if let Some((option, _)) = single.iter().find(|(_, is_given)| *is_given) {
-        return Err(Halt::usage(format!("{option} is for a single run")));
+    if let Some((option, _)) = NOT_SWEPT.iter().zip(given).find(|(_, is_given)| *is_given) {
+        return Err(Halt::usage(format!("--{option} is for a single run")));
     } else if let Some(path) =
         read.clone().find(|path| *path == Path::new("-") || path.exists() && !path.is_file())
     {
@@ -77,7 +79,7 @@ pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) 
         is_portrait: !options.xy.is_empty(),
         has_marks: false,
     });
-    let plan = Plan::new(own, options.seed.unwrap_or(0))?;
+    let plan = Plan::new(own, &options.set, options.seed.unwrap_or(0))?;
     let sweep = Sweep {
         subject,
         options,
@@ -119,17 +121,13 @@ pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) 
     let Ledger { output, journal, failures, figures, mut host, .. } = ledger;
     output.close()?;
     if let Some(canvas) = canvas {
-        let label = |Trial { number, settings, .. }| match settings.is_empty() {
-            true => format!("run {number}"),
-            false => settings
-                .iter()
-                .map(|setting| format!("{} = {:.8}", setting.name, setting.value))
-                .join(", "),
-        };
-        Figure::overlay(
-            figures.into_iter().map(|(place, figure)| (label(sweep.plan.trial(place)), figure)),
-        )
-        .draw(canvas, &mut host)?;
+        // In the order of their values, which many curves show as a scale of colours.
+        let runs = figures.into_iter().map(|(place, figure)| (sweep.plan.trial(place), figure));
+        let runs = runs.sorted_by(|(a, _), (b, _)| {
+            a.values().partial_cmp(b.values()).unwrap_or(cmp::Ordering::Equal)
+        });
+        Figure::overlay(runs.map(|(trial, figure)| (trial.label(), figure)))
+            .draw(canvas, &mut host)?;
     }
     journal.into_iter().for_each(Journal::remove);
     if failures > 0 {
@@ -164,7 +162,13 @@ impl<S: Subject> Sweep<'_, S> {
         let outcome = self.run(&first, &mut summary, false);
         match summary.title.take() {
             Some(title) => Ok((title, Layout::new(&first, &summary))),
-            None => Err(outcome.expect_err("a run that succeeds has started")),
+            None => match *outcome.expect_err("a run that succeeds has started") {
+                Halt::Usage(message) if !first.settings.is_empty() => Err(Halt::usage(format!(
+                    "{message}\n  = note: the sweep's first run sets {}",
+                    first.label()
+                ))),
+                other => Err(other.into()),
+            },
         }
     }
 

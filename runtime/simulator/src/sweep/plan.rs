@@ -83,9 +83,8 @@ pub fn written(number: f64) -> String {
     String::from_utf8_lossy(&text).into_owned()
 }
 
-/// So that a tenth of the way from 0 to 3 is 0.3.
-fn rounded(number: f64) -> String {
-    written(format!("{number:.13e}").parse().unwrap_or(number))
+fn rounded(number: f64, digits: usize) -> String {
+    written(format!("{number:.*e}", digits - 1).parse().unwrap_or(number))
 }
 
 impl FromStr for Axis {
@@ -111,7 +110,10 @@ impl FromStr for Axis {
                     return Err("the ends of a logarithmic range are above 0");
                 }
                 let spread = if scale.is_empty() { between } else { between_logarithms };
-                (0..count).map(|at| rounded(spread(ends, at as f64 / (count - 1) as f64))).collect()
+                // Rounded, so that a tenth of the way from 0 to 3 is 0.3.
+                (0..count)
+                    .map(|at| rounded(spread(ends, at as f64 / (count - 1) as f64), 14))
+                    .collect()
             }
             _ => return Err("a range is LOW:HIGH:COUNT or LOW:HIGH:COUNT:log"),
         };
@@ -214,8 +216,28 @@ pub struct Trial {
     pub seed: u64,
 }
 
+impl Trial {
+    /// What is no number counts as 0.
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        self.settings.iter().map(|setting| finite(&setting.value).unwrap_or(0.0))
+    }
+
+    pub fn label(&self) -> String {
+        let shown = |Setting { name, value }: &Setting| {
+            let short = finite(value)
+                .filter(|number| number.fract() != 0.0)
+                .map(|number| rounded(number, 6));
+            format!("{name} = {}", short.as_ref().unwrap_or(value))
+        };
+        match self.settings.is_empty() {
+            true => format!("run {}", self.number),
+            false => self.settings.iter().map(shown).join(", "),
+        }
+    }
+}
+
 impl Plan {
-    pub fn new(options: &SweepOptions, first_seed: u64) -> Outcome<Plan> {
+    pub fn new(options: &SweepOptions, held: &[Setting], first_seed: u64) -> Outcome<Plan> {
         let table = options.table.as_deref().map(Axis::read).transpose()?;
         let axes = table.into_iter().chain(options.grid.iter().cloned()).collect_vec();
         let repeats = options
@@ -233,7 +255,7 @@ impl Plan {
             .iter()
             .try_fold(repeats, |total, axis| total.checked_mul(axis.points.len() as u64));
         let fault = match (
-            names.duplicates().next(),
+            names.chain(held.iter().map(|setting| &setting.name).unique()).duplicates().next(),
             seeds.map(|(_, seed)| seed).find(|seed| seed.parse::<u64>().is_err()),
             total,
         ) {
@@ -243,7 +265,7 @@ impl Plan {
             _ if options.random.iter().any(|draw| draw.name == SEED) => {
                 "--random cannot draw the seed; --runs N gives N seeds".to_owned()
             }
-            (Some(name), ..) => format!("`{name}` is swept twice"),
+            (Some(name), ..) => format!("`{name}` is given twice"),
             (_, Some(seed), _) => format!("a seed is a whole number, 0 or more, and not `{seed}`"),
             (.., None) => "the sweep has more runs than can be counted".to_owned(),
             (.., Some(total)) => {

@@ -150,7 +150,8 @@ impl Inputs {
         let top = &description.name;
         if let Some(Setting { name, .. }) = unused.last() {
             let known = listing(description.inputs.iter().map(|port| port.name.as_str()));
-            let fixed = listing(description.parameters.iter().map(String::as_str));
+            let open = description.open_parameters.iter().map(|(port, _)| &port.name);
+            let fixed = listing(description.parameters.iter().chain(open).map(String::as_str));
             return Err(Halt::usage(format!(
                 "--set {name}: `{top}` has no such input. Its inputs are: {known}. Its static parameters, fixed when it is compiled, are: {fixed}. To set a constant, make it a parameter, as in `main gain ()`"
             )));

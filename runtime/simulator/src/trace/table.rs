@@ -260,7 +260,7 @@ impl Table {
             );
         }
         self.has_decimal_commas |= has_comma;
-        let cell = self.cell(at);
+        let cell = self.cell(at).trim_ascii();
         Ok(if has_comma {
             cell.iter().map(|&byte| if byte == b',' { b'.' } else { byte }).collect()
         } else {
