@@ -10,7 +10,7 @@ use hemiola_pipeline::{
     Compiled, Failure, Language, Outcome, Reporter, compile_all, compile_symbolic, print, usage,
 };
 use hemiola_simulator::{Halt, Observer, Partition, RunOptions, Subject, check_distinct};
-use hemiola_source::{Diagnostic, limits};
+use hemiola_source::Diagnostic;
 
 use crate::arguments::{Arguments, Build, Engine, Explore, Lsp, Run, Sweep};
 use crate::link;
@@ -39,8 +39,6 @@ struct Swept {
 }
 
 impl Subject for Swept {
-    const STACK_BYTES: usize = limits::STACK_BYTES;
-
     fn run(
         &self,
         options: RunOptions,
@@ -58,7 +56,7 @@ impl Subject for Swept {
 }
 
 pub fn sweep(
-    Sweep { top, link, mut sweep, options }: Sweep,
+    Sweep { top, link, sweep, mut options }: Sweep,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
     check_distinct(
@@ -72,7 +70,7 @@ pub fn sweep(
         return Err(Failure::Rejected);
     }
     // C code may keep a state, which all runs would share.
-    sweep.threads = sweep.threads.or((!link.files.is_empty()).then_some(NonZeroUsize::MIN));
+    options.threads = options.threads.or((!link.files.is_empty()).then_some(NonZeroUsize::MIN));
     let (mut identity, mut words) =
         (Vec::new(), env::args_os().skip(1).map(|word| word.into_encoded_bytes()));
     while let Some(word) = words.next() {

@@ -1,7 +1,6 @@
 //! A compiled model in this process's memory.
 
 use std::path::PathBuf;
-use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
 use hemiola_codegen::native::{self, Jit};
@@ -43,7 +42,7 @@ impl Loaded {
         #[expect(unsafe_code, reason = "compiled code is about to run")]
         // SAFETY: the code is compiled from the program that the description was made for.
         unsafe {
-            Native::all(&self.codes, Some(Rc::new(compiler)), &self.description)
+            Native::all(&self.codes, Some(Arc::new(compiler)), &self.description)
         }
     }
 }

@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use cranelift_entity::{PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use hemiola_model::{Function, Widths};
 use hemiola_source::{Span, Symbol};
 
@@ -366,6 +366,27 @@ impl Program {
             }
         }
         self.machines.keys().filter(|&id| used[id]).collect()
+    }
+
+    /// The machines that call the host or the user's C, if only through an instance.
+    pub fn impure(&self) -> EntitySet<MachineId> {
+        let mut impure = EntitySet::new();
+        for (id, machine) in &self.machines {
+            let mut calls_out = machine.instances.values().any(|own| impure.contains(own.machine));
+            for body in machine.functions.values() {
+                walk(&body.statements, &mut |statement| {
+                    calls_out |= matches!(
+                        statement,
+                        Statement::Compute {
+                            operator: Operator::Service(..) | Operator::External(..),
+                            ..
+                        }
+                    )
+                });
+            }
+            impure.extend(calls_out.then_some(id));
+        }
+        impure
     }
 
     pub(crate) fn bodies_mut(&mut self) -> impl Iterator<Item = &mut Body> {

@@ -226,6 +226,10 @@ fn polish(
         hemiola_machine::optimise(&mut machine, &mut verifier.of_machine());
         description.can_leap =
             machine.machines[machine.main].functions.contains_key(&Function::Leap);
+        let impure = machine.impure();
+        for (&id, part) in machine.upstream.iter().zip(&mut description.upstream) {
+            part.is_pure = !impure.contains(id);
+        }
     }
     verifier.verdict()?;
     check_records(&machine, &description).map(|()| Compiled { description, machine })

@@ -33,8 +33,8 @@ pub const MEMORY_BYTES: u64 = 512 << 20;
 /// Values that the reference interpreter holds in one instant.
 pub const SUSPENSIONS: usize = 600_000;
 
-/// A stack on which the passes with small frames fit, within the limits above.
-pub const STACK_BYTES: usize = 128 << 20;
+/// The passes with small frames fit on it, within the limits above.
+pub use hemiola_model::STACK_BYTES;
 
 /// Runs one level of a recursion with large frames, on a new piece of stack if this one is nearly full.
 pub fn deeper<T>(level: impl FnOnce() -> T) -> T {

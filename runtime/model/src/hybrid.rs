@@ -22,6 +22,8 @@ pub struct Hybrid {
     /// Of the derivatives, and of the crossings.
     pub tapes: Option<[Tape; 2]>,
     pub series: Option<Series>,
+    /// Whether it calls neither the host nor the user's C, so that it may run anywhere, and twice.
+    pub is_pure: bool,
 }
 
 /// Some words of an input record.

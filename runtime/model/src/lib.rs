@@ -26,6 +26,9 @@ pub type Word = u64;
 /// Times that differ by less than this fraction differ by rounding alone, and count as one.
 pub const TIME_SLACK: f64 = 4.0 * f64::EPSILON;
 
+/// The stack of a thread that runs a model, and so may compile some of it.
+pub const STACK_BYTES: usize = 128 << 20;
+
 /// The functions of a model. Each reads one record and writes another. A node has the first two.
 /// Where a function takes `states`, the [driven inputs](Hybrid::driven) follow them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -58,7 +58,8 @@ fn steps<M: Model>(
         };
         session.recorder.row(&mut session.host, moment, &mut outputs).and(checked)?;
         if session.host.heap.is_crowded() {
-            session.collect_garbage([model.memory(), inputs.row(), inputs.held()].into_iter());
+            let records = [model.memory(), inputs.row(), inputs.held(), session.recorder.held()];
+            session.host.collect_garbage(records.into_iter());
         }
         session.pace.attend(moment, &session.host)?;
         *done += 1;

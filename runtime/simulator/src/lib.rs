@@ -21,6 +21,7 @@ use hemiola_model::{Description, Function, Hybrid, Word};
 
 pub use halt::{Halt, Outcome, Stop, complain};
 pub use host::{Host, format_float};
+pub use hybrid::Leaper;
 pub use native::{Compiler, Native};
 pub use observer::{Observer, Row};
 pub use options::{Chatter, Crossings, Method, Partition, RunOptions, Setting};
@@ -30,6 +31,9 @@ pub use trace::{Destination, check_distinct, parameter_value};
 
 /// The simulator's whole view of a node, or of one part of a hybrid model.
 pub trait Model: Clone {
+    /// For a model that other threads can run.
+    const LEAPER: Option<Leaper<Self>> = None;
+
     /// Runs a function on records of the sizes that the description gives.
     fn call(
         &mut self,
@@ -158,14 +162,6 @@ struct Session<'a> {
     pace: pace::Pace,
     /// For `--stats`.
     counts: Vec<(&'static str, u64)>,
-}
-
-impl Session<'_> {
-    /// Comes between calls, when all live handles are in the trace, the globals or `records`.
-    #[cold]
-    fn collect_garbage<'r>(&'r mut self, records: impl Iterator<Item = &'r [Word]>) {
-        self.host.heap.collect(records.chain([self.recorder.held(), &self.host.scratch]));
-    }
 }
 
 /// One instruction each, unlike `max` and `min`. If either is NaN, they give `b`.

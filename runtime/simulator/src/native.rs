@@ -1,21 +1,20 @@
 //! The boundary to compiled code.
 #![expect(unsafe_code, reason = "compiled code is called through pointers, and calls back")]
 
-use std::cell::Cell;
-use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
 
 use hemiola_model::{
     Cause, Code, Context, Description, Entry, Fault, Flaw, Function, Service, Word,
 };
 
-use crate::{Halt, Host, Model, Outcome, Stop};
+use crate::{Halt, Host, Leaper, Model, Outcome, Stop};
 
 /// Compiles a function of a part when it is first called.
-pub type Compiler = Rc<dyn Fn(usize, Function) -> Result<Entry, String>>;
+pub type Compiler = Arc<dyn Fn(usize, Function) -> Result<Entry, String> + Send + Sync>;
 
 #[derive(Clone)]
 pub struct Native {
-    shared: Rc<Shared>,
+    shared: Arc<Shared>,
     state: Vec<Word>,
     /// The state before a leap.
     saved: Vec<Word>,
@@ -23,10 +22,10 @@ pub struct Native {
 
 /// What the copies of a part have in common.
 struct Shared {
-    entries: [Cell<Option<Entry>>; Function::ALL.len()],
+    entries: [OnceLock<Entry>; Function::ALL.len()],
     records: [(usize, usize); Function::ALL.len()],
     scratch_words: usize,
-    faults: Rc<[Fault]>,
+    faults: Arc<[Fault]>,
     compiler: Option<Compiler>,
     part: usize,
 }
@@ -42,10 +41,11 @@ impl Native {
         compiler: Option<Compiler>,
         description: &Description,
     ) -> Vec<Native> {
-        let faults: Rc<[Fault]> = description.faults.clone().into();
+        let faults: Arc<[Fault]> = description.faults.clone().into();
         let model = |(part, (code, records)): (usize, (&Code, _))| {
-            let (entries, faults, compiler) =
-                (code.entries.map(Cell::new), faults.clone(), compiler.clone());
+            let entries =
+                code.entries.map(|entry| entry.map_or_else(OnceLock::new, OnceLock::from));
+            let (faults, compiler) = (faults.clone(), compiler.clone());
             let shared = Shared {
                 entries,
                 records,
@@ -54,7 +54,7 @@ impl Native {
                 compiler,
                 part,
             };
-            Native { shared: Rc::new(shared), state: vec![0; code.state_words], saved: Vec::new() }
+            Native { shared: Arc::new(shared), state: vec![0; code.state_words], saved: Vec::new() }
         };
         codes.iter().zip(description.all_records()).enumerate().map(model).collect()
     }
@@ -64,7 +64,7 @@ impl Native {
         let Shared { entries, scratch_words, compiler, part, .. } = &*self.shared;
         host.scratch.resize(host.scratch.len().max(*scratch_words), 0);
         let entry = match (entries[function as usize].get(), compiler) {
-            (Some(entry), _) => entry,
+            (Some(&entry), _) => entry,
             (None, Some(compiler)) => {
                 compiler(*part, function).map_err(|fault| Stop::new("internal", fault))?
             }
@@ -72,8 +72,7 @@ impl Native {
                 unreachable!("an executable has every function that its description lists")
             }
         };
-        entries[function as usize].set(Some(entry));
-        Ok(entry)
+        Ok(*entries[function as usize].get_or_init(|| entry))
     }
 
     #[cold]
@@ -120,6 +119,8 @@ impl Stop {
 }
 
 impl Model for Native {
+    const LEAPER: Option<Leaper<Native>> = Some(Leaper::NEW);
+
     #[inline(always)]
     fn call(
         &mut self,
@@ -134,6 +135,7 @@ impl Model for Native {
         );
         let ready = self.shared.entries[function as usize]
             .get()
+            .copied()
             .filter(|_| host.scratch.len() >= self.shared.scratch_words);
         let entry = ready.map_or_else(|| self.prepare(host, function), Ok)?;
         let mut context = Context {

@@ -1,4 +1,7 @@
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::thread;
 
 use clap::{Args, Command, FromArgMatches, ValueEnum};
 use hemiola_model::{Description, MOST_ROUNDS, Source};
@@ -108,6 +111,9 @@ pub struct RunOptions {
     /// What gets a solver and events of its own
     #[arg(long, value_name = "RULE", value_enum, default_value_t = Partition::Independent, help_heading = "Solver")]
     pub partition: Partition,
+    /// Threads for independent parts, or for the runs of a sweep; they change no result [default: one for each core]
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    pub threads: Option<NonZeroUsize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -262,6 +268,12 @@ impl RunOptions {
             (true, true) => (f64::EPSILON, 1e-16),
         };
         (self.rtol.unwrap_or(usual.0), self.atol.unwrap_or(usual.1))
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        static CORES: LazyLock<usize> =
+            LazyLock::new(|| thread::available_parallelism().map_or(1, NonZeroUsize::get));
+        self.threads.map_or_else(|| *CORES, NonZeroUsize::get)
     }
 
     pub(crate) fn most_rounds(&self) -> u64 {

@@ -96,6 +96,11 @@ impl Pace {
         }
     }
 
+    /// What Ctrl-C sets.
+    pub fn interruption(&self) -> Arc<AtomicBool> {
+        self.interrupted.clone()
+    }
+
     #[inline]
     pub fn attend(&mut self, moment: f64, host: &Host) -> Outcome<()> {
         if self.attention.load(Ordering::Relaxed) { self.respond(moment, host) } else { Ok(()) }

@@ -141,6 +141,12 @@ impl Host {
         })
     }
 
+    /// Comes between calls, when all live handles are in the globals or in `records`.
+    #[cold]
+    pub(crate) fn collect_garbage<'r>(&'r mut self, records: impl Iterator<Item = &'r [Word]>) {
+        self.heap.collect(records.chain([&self.scratch[..]]));
+    }
+
     /// For an interpreter that reports on its work.
     pub fn print(&mut self, text: &str) -> Outcome<()> {
         self.console.print(text.as_bytes())

@@ -7,6 +7,7 @@ use crate::{Model, Outcome};
 /// Bodies at rest against each other drift by some roundings between impacts.
 const ROUNDINGS: f64 = 64.0;
 
+#[derive(Clone)]
 pub struct Contact {
     rates: Rates,
     /// For each crossing, the slope of its argument before this reaction, and how far past zero it last fired.
@@ -60,8 +61,7 @@ impl Contact {
                 .rate(crossing, |column| reactor.states.get(column).copied().unwrap_or(0.0));
             // Just below zero, it fires as soon as time passes.
             let rounding =
-                ROUNDINGS * rounding * world.common.session.description.widths.precision()
-                    / f64::EPSILON;
+                ROUNDINGS * rounding * world.common.description.widths.precision() / f64::EPSILON;
             let touches = (0.0..=rounding + 4.0 * self.overshoots[crossing]).contains(&argument);
             if touches && earlier <= 0.0 && rate > 0.0 && reactor.plant.flags()[crossing] == 0 {
                 reactor.plant.fired()[crossing] = 1;

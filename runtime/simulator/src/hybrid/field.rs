@@ -80,7 +80,6 @@ impl<M: Model> Arguments for Along<'_, '_, '_, '_, M> {
             Some(slide) => slide.arguments(plant, world, time, self.states, values)?,
             None => plant.call(world, Function::Crossings, time, self.states, values)?,
         }
-        let session = &mut *world.common.session;
-        session.pace.attend(time, &session.host)
+        world.common.pace.attend(time, world.common.host)
     }
 }

@@ -2,11 +2,12 @@
 //!
 //! Each part steps ahead on its own, as far as its next event. The one that has got least far goes
 //! next, so every part can be interpolated at the present time. The parts that have an event at one
-//! time, and those that read them, react together.
+//! time, and those that read them, react together. Where nothing looks at them, they leap instead.
 
 mod contact;
 mod crowding;
 mod field;
+mod leap;
 mod locator;
 mod output;
 mod part;
@@ -22,11 +23,14 @@ mod world;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK};
+use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK, Word};
 
+use crate::checks::Checks;
 use crate::solver::{Settings, Work};
-use crate::trace::{Inputs, Timeline};
+use crate::trace::{Inputs, Recorder, Timeline};
 use crate::{Chatter, Director, Halt, Method, Model, Outcome, Session, Stop, smaller};
+pub use leap::Leaper;
+use leap::Tempo;
 use output::{Output, Row};
 use part::Part;
 use world::{Common, World};
@@ -48,7 +52,7 @@ pub fn simulate<M: Model>(
     // A program has no modes to slide between: its loop closes in on a time.
     if let Err(Halt::Stop(stop)) = outcome.as_mut().map_err(Box::as_mut)
         && stop.class == "chatter"
-        && run.common.session.description.program.is_some()
+        && run.common.description.program.is_some()
     {
         let zeno = Stop::new("zeno", format!("a loop goes round ever faster, at time {}", run.now));
         *stop = Stop {
@@ -60,7 +64,7 @@ pub fn simulate<M: Model>(
         // Why it stopped matters more than a fault in this.
         _ = run.close();
     }
-    run.count();
+    session.counts = run.counts();
     outcome
 }
 
@@ -68,6 +72,10 @@ type Act<'f, 's, 'a, M> = dyn Fn(&mut Part<'a, M>, &mut World<'_, 's, 'a, M>) ->
 
 struct Run<'s, 'a, M> {
     common: Common<'s, 'a>,
+    recorder: &'s mut Recorder<'a>,
+    checks: &'s mut Checks,
+    parameters: &'s [Word],
+    inputs: Inputs,
     /// Each after those that it reads. The main one is last. Unless it is alone it only reads the
     /// others, so that it need not run but for rows.
     parts: Vec<Part<'a, M>>,
@@ -81,14 +89,16 @@ struct Run<'s, 'a, M> {
     director: Option<&'s mut dyn Director<M>>,
     settings: Settings,
     output: Output,
+    tempo: Tempo,
     now: f64,
     end: f64,
     events: u64,
     reactions: u64,
+    leaps: u64,
 }
 
 impl<'s, 'a, M: Model> Run<'s, 'a, M> {
-    fn new(session: &'s mut Session<'a>, models: &[M], inputs: Inputs) -> Outcome<Self> {
+    fn new(session: &'s mut Session<'a>, models: &[M], mut inputs: Inputs) -> Outcome<Self> {
         let (options, description) = (session.options, session.description);
         let (relative, absolute) = options.tolerances(description, true);
         let settings = Settings {
@@ -105,27 +115,17 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 "warning[solver]: some flow is too large for a series, or not smooth, and uses dop853\n",
             );
         }
-        let ends = description.parts().scan(0, |end, part| {
-            *end += part.copies();
-            Some(*end)
-        });
         let is_directed = description
             .parts()
             .flat_map(|part| &part.held)
             .any(|link| link.source == Source::Director);
         let output = Output::new(session, is_directed || models.iter().any(M::may_fail));
-        let mut timeline = Timeline::new(inputs, &mut session.host)?;
+        let Session { host, pace, recorder, checks, parameters, .. } = session;
+        let mut timeline = Timeline::new(&mut inputs, host)?;
         if !description.parts().any(Hybrid::reads_inputs) {
             timeline.ignore();
         }
-        let common = Common {
-            session,
-            timeline,
-            entry: Vec::new(),
-            firsts: [0].into_iter().chain(ends).collect(),
-            calls: Default::default(),
-            is_instant: true,
-        };
+        let common = Common::new(host, pace, description, options, timeline);
         let mut parts = Vec::with_capacity(common.firsts[models.len()]);
         for (hybrid, model) in description.parts().zip(models) {
             for copy in 0..hybrid.copies() {
@@ -133,8 +133,12 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             }
         }
         Ok(Run {
+            tempo: Tempo::new(&parts, &common),
             common,
-
+            recorder,
+            checks,
+            parameters,
+            inputs,
             queue: BinaryHeap::with_capacity(parts.len()),
             due: Vec::with_capacity(parts.len()),
             reacting: Vec::with_capacity(parts.len()),
@@ -147,6 +151,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             end: options.end_time(),
             events: 0,
             reactions: 0,
+            leaps: 0,
         })
     }
 
@@ -181,16 +186,21 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         Ok(any)
     }
 
+    /// The main part computes the globals, and it alone takes the parameters.
+    fn reset(&mut self, at: usize) -> Outcome<()> {
+        let input = if at + 1 == self.parts.len() { self.parameters } else { &[] };
+        self.parts[at].reactor.plant.model.call(self.common.host, Function::Reset, input, &mut [])
+    }
+
     fn all(&mut self) -> Outcome<()> {
-        let main = self.parts.len() - 1;
-        for at in (0..=main).rev() {
-            self.with(at, |part, world| part.reactor.plant.reset(world, at == main))?;
+        for at in (0..self.parts.len()).rev() {
+            self.reset(at)?;
         }
         self.reacting.extend(0..self.parts.len());
         self.due.extend(0..self.solvers());
         self.react()?;
         loop {
-            if let Some(program) = &self.common.session.description.program
+            if let Some(program) = &self.common.description.program
                 && self.heed(program)
             {
                 return self.close();
@@ -198,15 +208,17 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             let next = self.flow()?;
             let is_last = next > self.end * (1.0 + TIME_SLACK);
             self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
-            let session = &mut *self.common.session;
-            session.pace.wait_for(smaller(next, self.end), &mut session.host)?;
+            self.common.pace.wait_for(smaller(next, self.end), self.common.host)?;
             if is_last {
                 return Ok(());
             }
             self.now = next;
-            session.pace.attend(next, &session.host)?;
+            self.common.pace.attend(next, self.common.host)?;
+            if self.tempo.is_due() && self.leap() {
+                continue;
+            }
             if self.gather()? {
-                self.events += 1;
+                self.events += self.reacting_solvers();
                 self.arrive()?;
                 self.react()?;
             }
@@ -216,8 +228,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     /// Says whether the program has ended. If not, its flow gets the tolerances that suit it.
     #[inline(never)]
     fn heed(&mut self, program: &Program) -> bool {
-        let (Session { options, description, .. }, part) =
-            (&*self.common.session, &mut self.parts[0]);
+        let (Common { options, description, .. }, part) = (&self.common, &mut self.parts[0]);
         let says = |word: usize| part.reactor.plant.outputs()[word] != 0;
         part.solver.tolerate(options.tolerances(description, program.is_linear.is_some_and(says)));
         says(program.finished)
@@ -239,6 +250,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 return Ok(smaller(reached, horizon));
             }
             self.queue.push(Reverse((reached.to_bits(), at)));
+            self.tempo.count(&self.parts[at]);
         }
         Ok(self
             .queue
@@ -251,7 +263,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     fn gather(&mut self) -> Outcome<bool> {
         let (limit, common) = (self.now * (1.0 + TIME_SLACK), &mut self.common);
         let inputs_jump = common.timeline.horizon() <= limit
-            && common.timeline.advance(limit, &mut common.session.host)?;
+            && common.timeline.advance(limit, &mut self.inputs, common.host)?;
         if let [only] = &self.parts[..] {
             return Ok(inputs_jump || only.has_event(common));
         }
@@ -276,7 +288,15 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         Ok(reacts)
     }
 
+    /// Each counts its own events and reactions, as it does in a leap.
+    #[inline]
+    fn reacting_solvers(&self) -> u64 {
+        let has_main = self.reacting.last() == Some(&(self.parts.len() - 1));
+        (self.reacting.len() - usize::from(has_main)).max(1) as u64
+    }
+
     fn join_main(&mut self) {
+        self.tempo.disturb(self.now);
         self.reacting.push(self.parts.len() - 1);
         self.parts.last_mut().expect("there is a main part").reached = self.now;
     }
@@ -294,11 +314,11 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     /// Runs all the reactions at this time, and prepares the flows that follow.
     #[inline]
     fn react(&mut self) -> Outcome<()> {
-        let most = self.common.session.options.max_cascade;
+        let most = self.common.options.max_cascade;
         let remembered = most - REMEMBERED_REACTIONS.min(most.div_ceil(2));
         self.recent.clear();
         for microstep in 0..most {
-            self.reactions += 1;
+            self.reactions += self.reacting_solvers();
             self.each(|part, world| part.react(world).map(|()| false))?;
             self.show(Row::Reaction(microstep))?;
             if microstep >= remembered {
@@ -312,7 +332,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             self.housekeep()?;
             if !again && !self.each(|part, world| part.settle(world))? {
                 self.common.is_instant = false;
-                if self.common.session.options.chatter == Chatter::Slide {
+                if self.common.options.chatter == Chatter::Slide {
                     self.each_of_many(&|part, world| part.depart(world).map(|()| false))?;
                 }
                 return Ok(());
@@ -331,7 +351,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         let mut next = Part::new(model, hybrid, 0, self.settings, &self.common, &[]);
         next.succeed(&self.parts[0]);
         self.parts[0] = next;
-        self.with(0, |part, world| part.reactor.plant.reset(world, true))?;
+        self.reset(0)?;
         self.housekeep().map(|()| true)
     }
 
@@ -367,19 +387,20 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
 
     #[inline]
     fn housekeep(&mut self) -> Outcome<()> {
-        let Common { session, timeline, .. } = &mut self.common;
-        if session.host.heap.is_crowded() {
-            session
-                .collect_garbage(self.parts.iter().flat_map(Part::memory).chain(timeline.memory()));
+        let Common { host, pace, timeline, .. } = &mut self.common;
+        if host.heap.is_crowded() {
+            let parts = self.parts.iter().flat_map(Part::memory);
+            let ports = [self.recorder.held(), self.inputs.row(), self.inputs.held()];
+            host.collect_garbage(parts.chain(timeline.memory()).chain(ports));
         }
-        session.pace.attend(self.now, &session.host)
+        pace.attend(self.now, host)
     }
 
     fn solvers(&self) -> usize {
         (self.parts.len() - 1).max(1)
     }
 
-    fn count(&mut self) {
+    fn counts(&self) -> Vec<(&'static str, u64)> {
         let total =
             |count: fn(&Work) -> u64| self.parts.iter().map(|part| count(&part.solver.work)).sum();
         let calls = |function: Function| self.common.calls[function as usize];
@@ -395,12 +416,12 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             ("crossing evaluations", calls(Function::Crossings)),
             ("events", self.events),
             ("reactions", self.reactions),
+            ("leaps", self.leaps),
         ];
-        self.common.session.counts.extend(
-            counts
-                .into_iter()
-                .chain(self.director.iter().flat_map(|director| director.counts()))
-                .chain(self.parts[0].reactor.plant.model.counts()),
-        );
+        counts
+            .into_iter()
+            .chain(self.director.iter().flat_map(|director| director.counts()))
+            .chain(self.parts[0].reactor.plant.model.counts())
+            .collect()
     }
 }

@@ -4,6 +4,7 @@ use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
 use super::sampling::Sampling;
+use super::world::Common;
 use crate::checks::Comparison;
 use crate::{Model, Outcome, Session};
 
@@ -74,6 +75,15 @@ impl Output {
     pub fn shows(&self, time: f64) -> bool {
         self.logs || time >= self.first_shown
     }
+
+    /// The first time from this one on at which the parts must stand together, whatever their events.
+    pub fn next_look(&self, time: f64) -> f64 {
+        match self.logs || self.probes {
+            true => time,
+            false if time < self.first_shown => self.next.min(self.first_shown),
+            false => self.next,
+        }
+    }
 }
 
 impl<M: Model> Run<'_, '_, M> {
@@ -92,8 +102,7 @@ impl<M: Model> Run<'_, '_, M> {
     fn write(&mut self, time: f64) -> Outcome<()> {
         self.observe(time)?;
         (self.output.last, self.output.has_skipped) = (time, false);
-        let session = &mut *self.common.session;
-        session.recorder.row(&mut session.host, time, &mut self.output.row)
+        self.recorder.row(self.common.host, time, &mut self.output.row)
     }
 
     #[inline(always)]
@@ -113,11 +122,10 @@ impl<M: Model> Run<'_, '_, M> {
     #[cold]
     fn inspect(&mut self, row: Row) -> Outcome<()> {
         self.observe(self.now)?;
-        if let (Row::Reaction(microstep), true) = (row, self.common.session.recorder.wants_events())
-        {
+        if let (Row::Reaction(microstep), true) = (row, self.recorder.wants_events()) {
             self.log(microstep)?;
         }
-        let Session { checks, host, recorder, .. } = &mut *self.common.session;
+        let Run { checks, recorder, common: Common { host, .. }, .. } = self;
         if !self.output.sampling.is_grid() {
             recorder.plot(self.now, &self.output.row);
         }
@@ -139,14 +147,9 @@ impl<M: Model> Run<'_, '_, M> {
         let position = |site: &hemiola_model::Site, iteration: Option<usize>| {
             iteration.map_or(site.position.clone(), |k| format!("{}[{k}]", site.position))
         };
-        let conditions = self
-            .common
-            .session
-            .description
-            .program
-            .as_ref()
-            .map_or(&[][..], |program| &program.conditions);
-        let decided = std::mem::take(&mut self.common.session.host.decisions.recent);
+        let conditions =
+            self.common.description.program.as_ref().map_or(&[][..], |program| &program.conditions);
+        let decided = std::mem::take(&mut self.common.host.decisions.recent);
         let causes: Vec<(String, &str)> = self
             .causes()
             .map(|(_, member)| member)
@@ -155,9 +158,8 @@ impl<M: Model> Run<'_, '_, M> {
             .chain(decided.into_iter().map(|at| (&conditions[at], None)))
             .map(|(site, iteration)| (position(site, iteration), site.excerpt.as_str()))
             .collect();
-        let session = &mut *self.common.session;
         let causes = causes.iter().map(|(position, text)| (position.as_str(), *text));
-        session.recorder.event(&mut session.host, self.now, microstep, causes, &self.output.row)
+        self.recorder.event(self.common.host, self.now, microstep, causes, &self.output.row)
     }
 
     /// Writes the rows of the flow from now until before `limit`.
@@ -174,7 +176,7 @@ impl<M: Model> Run<'_, '_, M> {
     fn probe(&mut self, limit: f64) -> Outcome<()> {
         self.compare_before(limit)?;
         let (start, length) = (self.now, limit.min(self.end) - self.now);
-        let first = self.common.session.options.from.unwrap_or(0.0);
+        let first = self.common.options.from.unwrap_or(0.0);
         let count = match self.output.probes && length > 0.0 {
             true => PROBES[0].max(PROBES[1] * length / self.end).ceil(),
             false => 0.0,
@@ -184,25 +186,19 @@ impl<M: Model> Run<'_, '_, M> {
             self.rows_before(time)?;
             self.observe(time)?;
             if time >= first {
-                self.common.session.recorder.plot(time, &self.output.row);
+                self.recorder.plot(time, &self.output.row);
             }
-            self.common.session.checks.require(&self.output.row)?;
+            self.checks.require(&self.output.row)?;
         }
         Ok(())
     }
 
     fn compare_before(&mut self, limit: f64) -> Outcome<()> {
-        while let Some(time) = self
-            .common
-            .session
-            .checks
-            .comparison
-            .as_ref()
-            .map(Comparison::next)
-            .filter(|&time| time < limit)
+        while let Some(time) =
+            self.checks.comparison.as_ref().map(Comparison::next).filter(|&time| time < limit)
         {
             self.observe(time)?;
-            let Session { checks, host, .. } = &mut *self.common.session;
+            let Run { checks, common: Common { host, .. }, .. } = self;
             checks
                 .comparison
                 .iter_mut()
@@ -222,8 +218,7 @@ impl<M: Model> Run<'_, '_, M> {
             let time = self.output.next;
             // On a grid, the rows of the reactions stand for a row at the same time.
             if !self.output.sampling.is_grid() || time > self.output.last * (1.0 + TIME_SLACK) {
-                let session = &mut *self.common.session;
-                session.pace.wait_for(time, &mut session.host)?;
+                self.common.pace.wait_for(time, self.common.host)?;
                 self.write(time)?;
                 self.housekeep()?;
             }

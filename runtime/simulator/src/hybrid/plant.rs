@@ -7,7 +7,7 @@ use super::tape::Tape;
 use super::world::World;
 use crate::solver::Rows;
 use crate::timed::Schedule;
-use crate::{Model, Outcome, Session, copy};
+use crate::{Model, Outcome, copy};
 
 #[derive(Clone)]
 pub struct Plant<'a, M> {
@@ -54,12 +54,6 @@ impl<'a, M: Model> Plant<'a, M> {
         }
     }
 
-    pub fn reset(&mut self, world: &mut World<'_, '_, 'a, M>, is_main: bool) -> Outcome<()> {
-        let Session { host, parameters, .. } = &mut *world.common.session;
-        // The main part computes the globals, and it alone takes the parameters.
-        self.model.call(host, Function::Reset, if is_main { parameters } else { &[] }, &mut [])
-    }
-
     pub fn memory(&self) -> [&[Word]; 2] {
         [self.model.memory(), &self.after]
     }
@@ -92,12 +86,7 @@ impl<'a, M: Model> Plant<'a, M> {
         if let Some(schedule) = &mut self.schedule {
             schedule.fire(time, &mut self.before[self.fired + self.restarted - self.arguments..]);
         }
-        self.model.call(
-            &mut world.common.session.host,
-            Function::Step,
-            &self.before,
-            &mut self.after,
-        )?;
+        self.model.call(world.common.host, Function::Step, &self.before, &mut self.after)?;
         self.schedule
             .as_mut()
             .map_or(Ok(()), |schedule| schedule.set_timers(&self.hybrid.timing, time, &self.after))
@@ -163,7 +152,7 @@ impl<'a, M: Model> Plant<'a, M> {
             }
         };
         world.common.calls[function as usize] += 1;
-        self.model.call(&mut world.common.session.host, function, input, cast_slice_mut(output))
+        self.model.call(world.common.host, function, input, cast_slice_mut(output))
     }
 
     /// Makes these the left limits that `last` reads. Gives the states as a reaction would start from them.
@@ -181,7 +170,7 @@ impl<'a, M: Model> Plant<'a, M> {
             }
         };
         let arrived = &mut self.after[self.again + 1..self.arguments];
-        self.model.call(&mut world.common.session.host, Function::Arrive, input, arrived)?;
+        self.model.call(world.common.host, Function::Arrive, input, arrived)?;
         Ok(cast_slice(arrived))
     }
 
@@ -238,12 +227,7 @@ impl<'a, M: Model> Plant<'a, M> {
         }
         *self.flow.last_mut().expect("the record ends in the order") = order as Word;
         world.common.calls[Function::Series as usize] += 1;
-        self.model.call(
-            &mut world.common.session.host,
-            Function::Series,
-            &self.flow,
-            cast_slice_mut(terms),
-        )
+        self.model.call(world.common.host, Function::Series, &self.flow, cast_slice_mut(terms))
     }
 
     /// The partial derivatives of `Derivatives` or of `Crossings`, by the states and then the driven inputs.
@@ -257,8 +241,7 @@ impl<'a, M: Model> Plant<'a, M> {
         rows: &mut Rows,
     ) -> Outcome<()> {
         self.drive(world, time, states)?;
-        let (host, input) =
-            (&mut world.common.session.host, &self.flow[..self.fired - self.states]);
+        let (host, input) = (&mut *world.common.host, &self.flow[..self.fired - self.states]);
         let is_slopes = function == Function::Derivatives;
         let (taped, results) = match is_slopes {
             true => (Function::DerivativesTape, states.len()),

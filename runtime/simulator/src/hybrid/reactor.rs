@@ -4,9 +4,9 @@ use hemiola_model::{Function, Hybrid, TIME_SLACK, Word};
 
 use super::locator::{Locator, crosses};
 use super::plant::Plant;
-use super::world::World;
+use super::world::{Common, World};
 use crate::solver::Rows;
-use crate::{Crossings, Model, Outcome, Session, copy, smaller};
+use crate::{Crossings, Model, Outcome, copy, smaller};
 
 #[derive(Clone)]
 pub struct Reactor<'a, M> {
@@ -31,7 +31,7 @@ pub struct Pin {
 }
 
 /// How fast the arguments of the crossings change along some flow.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Rates {
     pub gradients: Rows,
     /// The slopes of the states, and then of the driven inputs.
@@ -60,10 +60,10 @@ impl Rates {
 }
 
 impl<'a, M: Model> Reactor<'a, M> {
-    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, session: &Session) -> Self {
+    pub fn new(model: M, hybrid: &'a Hybrid, copy: usize, common: &Common) -> Self {
         Reactor {
-            plant: Plant::new(model, hybrid, copy, session.options.seed.unwrap_or_default()),
-            locator: Locator::new(hybrid.crossings.count(), session.description.widths.float),
+            plant: Plant::new(model, hybrid, copy, common.options.seed.unwrap_or_default()),
+            locator: Locator::new(hybrid.crossings.count(), common.description.widths.float),
             states: vec![0.0; hybrid.states.count()],
             next_tick: f64::MAX,
             pins: Vec::new(),
@@ -111,7 +111,7 @@ impl<'a, M: Model> Reactor<'a, M> {
     #[inline]
     fn would_jump(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         self.plant.call(world, Function::Crossings, time, &self.states, &mut self.locator.past)?;
-        Ok(self.fire(world.common.session.options.crossings != Crossings::Continuous))
+        Ok(self.fire(world.common.options.crossings != Crossings::Continuous))
     }
 
     /// Says whether a block is waiting to start.
@@ -148,7 +148,7 @@ impl<'a, M: Model> Reactor<'a, M> {
         time: f64,
         crossings: &[usize],
     ) -> Outcome<Option<Self>> {
-        let (mut other, options) = (self.clone(), world.common.session.options);
+        let (mut other, options) = (self.clone(), world.common.options);
         for pin in other.pins.iter_mut().filter(|pin| crossings.contains(&pin.crossing)) {
             pin.counted = pin.counted.abs();
             other.locator.current[pin.crossing] = pin.counted;

@@ -21,6 +21,7 @@ pub struct Switch {
     pub behind: Vec<usize>,
 }
 
+#[derive(Clone)]
 struct Surface<'a, M> {
     switch: Switch,
     other: Reactor<'a, M>,
@@ -29,6 +30,7 @@ struct Surface<'a, M> {
     push: Vec<f64>,
 }
 
+#[derive(Clone)]
 pub struct Slide<'a, M> {
     surfaces: Vec<Surface<'a, M>>,
     rates: Rates,

@@ -1,14 +1,18 @@
 //! What a part reads beside its own states: the inputs, and the parts before it.
 
-use hemiola_model::{Function, Hybrid, Link, Source, Word};
+use hemiola_model::{Description, Function, Hybrid, Link, Source, Word};
 
 use super::part::Part;
+use crate::pace::Pace;
 use crate::trace::Timeline;
-use crate::{Model, Outcome, Session};
+use crate::{Host, Model, Outcome, RunOptions};
 
 /// What all parts share.
 pub struct Common<'s, 'a> {
-    pub session: &'s mut Session<'a>,
+    pub host: &'s mut Host,
+    pub pace: &'s mut Pace,
+    pub description: &'a Description,
+    pub options: &'a RunOptions,
     pub timeline: Timeline,
     /// What the director has given.
     pub entry: Vec<Word>,
@@ -17,6 +21,8 @@ pub struct Common<'s, 'a> {
     pub calls: [u64; Function::ALL.len()],
     /// Whether the left limits that `last` reads are wanted of the parts that do not react.
     pub is_instant: bool,
+    /// Whether this is a leap, which may yet be undone.
+    pub is_tentative: bool,
 }
 
 pub struct World<'w, 's, 'a, M> {
@@ -24,7 +30,33 @@ pub struct World<'w, 's, 'a, M> {
     pub upstream: &'w mut [Part<'a, M>],
 }
 
-impl Common<'_, '_> {
+impl<'s, 'a> Common<'s, 'a> {
+    /// Before the first reaction.
+    pub fn new(
+        host: &'s mut Host,
+        pace: &'s mut Pace,
+        description: &'a Description,
+        options: &'a RunOptions,
+        timeline: Timeline,
+    ) -> Self {
+        let ends = description.parts().scan(0, |end, part| {
+            *end += part.copies();
+            Some(*end)
+        });
+        Common {
+            host,
+            pace,
+            description,
+            options,
+            timeline,
+            entry: Vec::new(),
+            firsts: [0].into_iter().chain(ends).collect(),
+            calls: Default::default(),
+            is_instant: true,
+            is_tentative: false,
+        }
+    }
+
     /// The copies that a link of this copy of some part reads.
     pub fn sources(&self, link: &Link, copy: usize) -> std::ops::Range<usize> {
         match link.source {
@@ -64,7 +96,7 @@ impl<'s, 'a, M: Model> World<'_, 's, 'a, M> {
                     .for_each(|(at, word)| *word = self.common.timeline.word(at, time)),
                 Source::Director => words.copy_from_slice(&self.common.entry),
                 Source::Options => {
-                    let Session { options, host, .. } = &self.common.session;
+                    let Common { options, host, .. } = &self.common;
                     words.copy_from_slice(&[options.most_rounds(), host.decisions.is_on.into()]);
                 }
                 Source::Time => words[0] = time.to_bits(),

@@ -11,6 +11,7 @@ type Block = [f64; BLOCK];
 
 const HIGHEST_DEGREE: usize = 8;
 
+#[derive(Clone)]
 pub struct Explicit {
     pub tableau: &'static Tableau,
     /// The tableau of the next step.

@@ -114,6 +114,7 @@ const TIGHT_TOLERANCE: f64 = 1e-7;
 const LAST_RESORT: f64 = 64.0;
 const USUAL_FIXED_STEP: f64 = 1e-3;
 
+#[derive(Clone)]
 pub struct Solver {
     settings: Settings,
     pub segment: Segment,

@@ -28,6 +28,7 @@ const START_WEIGHT: f64 = 0.3;
 /// In roundings. The change of variables costs a few digits.
 const FINEST_TOLERANCE: f64 = 256.0;
 
+#[derive(Clone)]
 pub struct Radau {
     jacobian: Rows,
     previous: Rows,

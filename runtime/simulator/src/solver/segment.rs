@@ -6,6 +6,7 @@ use crate::larger;
 /// Vectors are padded with zeros to whole blocks, which the compiler turns into SIMD.
 pub const BLOCK: usize = 4;
 
+#[derive(Clone)]
 pub struct Segment {
     pub start: f64,
     pub end: f64,

@@ -14,6 +14,7 @@ const SUSPICIOUS: f64 = 0.45;
 /// A step that grows this fast has not found its length yet.
 const RISING: f64 = 1.5;
 
+#[derive(Clone)]
 pub struct Stiffness {
     pub is_stiff: bool,
     wait: u64,

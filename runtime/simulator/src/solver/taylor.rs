@@ -13,6 +13,7 @@ const SLACK: f64 = 4.0;
 /// A step stays this many octaves short of what those terms allow.
 const MARGIN: f64 = 0.2;
 
+#[derive(Clone)]
 pub struct Taylor {
     pub series: Series,
     /// The order that suits the tolerance, and the one in use. It is lower where events keep steps short.

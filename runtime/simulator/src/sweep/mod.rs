@@ -14,7 +14,7 @@ use std::thread;
 use std::time::Duration;
 use std::{cmp, fs};
 
-use hemiola_model::Description;
+use hemiola_model::{Description, STACK_BYTES};
 use itertools::Itertools;
 
 use crate::pace::Pace;
@@ -33,9 +33,6 @@ const PATIENCE: Duration = Duration::from_millis(50);
 
 /// A model that any thread can run.
 pub trait Subject: Sync {
-    /// The stack that a run may need.
-    const STACK_BYTES: usize;
-
     fn run(&self, options: RunOptions, observer: &mut dyn Observer) -> Outcome<()>;
 
     /// Its sources and the options, so that only the same sweep is resumed.
@@ -116,8 +113,7 @@ pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) 
     };
     ledger.output.write(&mut ledger.host, layout.header().as_bytes())?;
 
-    let threads = own.threads.or(thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
-    sweep.work(&layout, threads, &mut ledger)?;
+    sweep.work(&layout, options.threads(), &mut ledger)?;
     let Ledger { output, journal, failures, figures, mut host, .. } = ledger;
     output.close()?;
     if let Some(canvas) = canvas {
@@ -147,6 +143,7 @@ impl<S: Subject> Sweep<'_, S> {
             seed: Some(trial.seed),
             output: None,
             plot: None,
+            threads: Some(NonZeroUsize::MIN),
             last_only: !needs_rows,
             ..self.options.clone()
         };
@@ -211,7 +208,7 @@ impl<S: Subject> Sweep<'_, S> {
                         .try_for_each(|place| sender.send(self.finish(place, layout)?).ok())
                 };
                 if let Err(error) =
-                    thread::Builder::new().stack_size(S::STACK_BYTES).spawn_scoped(scope, work)
+                    thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)
                 {
                     self.interruption.store(true, Ordering::SeqCst);
                     drop(receiver);

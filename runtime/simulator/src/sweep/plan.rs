@@ -1,7 +1,7 @@
 //! Which values each run of a sweep gets. They depend on its number alone.
 
 use std::f64::consts::TAU;
-use std::num::{NonZeroU64, NonZeroUsize};
+use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -36,9 +36,6 @@ pub struct SweepOptions {
     /// Adds the least and the greatest value of each column, over the rows of its trace
     #[arg(long)]
     pub extremes: bool,
-    /// Runs at the same time [default: one for each core]
-    #[arg(long, value_name = "N")]
-    pub threads: Option<NonZeroUsize>,
     /// Does only the runs whose number is I modulo N, with I from 0
     #[arg(long, value_name = "I/N", default_value = "0/1")]
     pub shard: Shard,

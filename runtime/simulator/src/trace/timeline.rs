@@ -8,14 +8,15 @@ use hemiola_model::{Shape, Word};
 use super::Inputs;
 use crate::{Host, Outcome};
 
+#[derive(Clone)]
 pub struct Timeline {
-    /// Holds the next row, unless `end` is infinite.
-    inputs: Inputs,
     start: f64,
     end: f64,
     /// The values at `start`, and just before it.
     values: Vec<Word>,
     left_limits: Vec<Word>,
+    /// The row at `end`, unless that is infinite.
+    next: Vec<Word>,
     slopes: Vec<f64>,
     interpolated: Vec<usize>,
     /// The words of the signals and the events.
@@ -26,7 +27,7 @@ pub struct Timeline {
 
 impl Timeline {
     /// Before the first row, its values hold.
-    pub fn new(inputs: Inputs, host: &mut Host) -> Outcome<Timeline> {
+    pub fn new(inputs: &mut Inputs, host: &mut Host) -> Outcome<Timeline> {
         let (mut interpolated, mut pulses) = (Vec::new(), Vec::new());
         for column in inputs.columns().skip(1) {
             let own = (0..column.shape.words()).map(|word| column.cursor.after(word).word());
@@ -44,19 +45,19 @@ impl Timeline {
             end: f64::INFINITY,
             values: vec![0; words],
             left_limits: vec![0; words],
+            next: inputs.row()[..words].to_vec(),
             slopes: vec![0.0; words],
             interpolated,
             pulses,
             is_waiting: false,
-            inputs,
         };
-        if timeline.inputs.has_rows() && !timeline.read(host)? {
-            return Err(timeline.inputs.fault("there is no row below the header"));
+        if inputs.has_rows() && !timeline.read(inputs, host)? {
+            return Err(inputs.fault("there is no row below the header"));
         }
-        timeline.values.copy_from_slice(&timeline.inputs.row()[..words]);
+        timeline.values.copy_from_slice(&timeline.next);
         timeline.end_pulses();
         while timeline.end <= 0.0 && timeline.start < 0.0 {
-            timeline.next_row(host)?;
+            timeline.next_row(inputs, host)?;
         }
         if timeline.start < 0.0 {
             timeline.end_pulses();
@@ -79,7 +80,7 @@ impl Timeline {
         match self.slopes[at] {
             _ if self.is_waiting => self.left_limits[at],
             0.0 => self.values[at],
-            _ if time >= self.end => self.inputs.row()[at],
+            _ if time >= self.end => self.next[at],
             slope => {
                 (f64::from_bits(self.values[at]) + slope * (time - self.start).max(0.0)).to_bits()
             }
@@ -92,14 +93,14 @@ impl Timeline {
 
     /// Takes the rows up to a time, as far as the first with a signal or an event. Says whether anything
     /// changes at once. Until [`Timeline::enter`], the inputs are then its left limits.
-    pub fn advance(&mut self, time: f64, host: &mut Host) -> Outcome<bool> {
+    pub fn advance(&mut self, time: f64, inputs: &mut Inputs, host: &mut Host) -> Outcome<bool> {
         self.left_limits.copy_from_slice(&self.values);
         self.interpolated
             .iter()
             .filter(|&&at| self.slopes[at] != 0.0)
-            .for_each(|&at| self.left_limits[at] = self.inputs.row()[at]);
+            .for_each(|&at| self.left_limits[at] = self.next[at]);
         while self.end <= time && self.pulses.iter().all(|&at| self.values[at] == 0) {
-            self.next_row(host)?;
+            self.next_row(inputs, host)?;
         }
         self.is_waiting = self.values != self.left_limits;
         Ok(self.is_waiting)
@@ -121,16 +122,16 @@ impl Timeline {
         self.pulses.iter().fold(false, |any, &at| (std::mem::take(&mut self.values[at]) != 0) | any)
     }
 
-    pub fn memory(&self) -> [&[Word]; 4] {
-        [&self.values, &self.left_limits, self.inputs.row(), self.inputs.held()]
+    pub fn memory(&self) -> [&[Word]; 3] {
+        [&self.values, &self.left_limits, &self.next]
     }
 
-    fn next_row(&mut self, host: &mut Host) -> Outcome<()> {
-        crate::copy(&mut self.values, self.inputs.row());
+    fn next_row(&mut self, inputs: &mut Inputs, host: &mut Host) -> Outcome<()> {
+        self.values.copy_from_slice(&self.next);
         self.start = self.end;
-        let is_sloped = self.read(host)? && self.start < self.end;
+        let is_sloped = self.read(inputs, host)? && self.start < self.end;
         for &at in &self.interpolated {
-            let [from, to] = [self.values[at], self.inputs.row()[at]].map(f64::from_bits);
+            let [from, to] = [self.values[at], self.next[at]].map(f64::from_bits);
             self.slopes[at] = if is_sloped && (to - from).is_finite() {
                 (to - from) / (self.end - self.start)
             } else {
@@ -140,17 +141,18 @@ impl Timeline {
         Ok(())
     }
 
-    fn read(&mut self, host: &mut Host) -> Outcome<bool> {
+    fn read(&mut self, inputs: &mut Inputs, host: &mut Host) -> Outcome<bool> {
         self.end = f64::INFINITY;
-        if !self.inputs.advance(host)? {
+        if !inputs.advance(host)? {
             return Ok(false);
         }
-        match f64::from_bits(self.inputs.row()[self.values.len()]) {
+        crate::copy(&mut self.next, inputs.row());
+        match f64::from_bits(inputs.row()[self.values.len()]) {
             time if !time.is_finite() => {
-                return Err(self.inputs.fault("the time must be a finite number"));
+                return Err(inputs.fault("the time must be a finite number"));
             }
             time if time < self.start => {
-                return Err(self.inputs.fault(&format!(
+                return Err(inputs.fault(&format!(
                     "the time goes back, from {} to {time}; sort the rows",
                     self.start
                 )));

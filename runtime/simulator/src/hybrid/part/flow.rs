@@ -9,7 +9,7 @@ use crate::hybrid::locator::Root;
 use crate::hybrid::reactor::{Rates, Reactor};
 use crate::hybrid::stops;
 use crate::hybrid::world::World;
-use crate::{Model, Outcome, copy, smaller};
+use crate::{Halt, Model, Outcome, copy, smaller};
 
 /// A root is doubted this often in a row, if it may be an artefact of a coarse step.
 const MOST_RETREATS: u32 = 4;
@@ -50,12 +50,9 @@ impl<'a, M: Model> Part<'a, M> {
             let Reactor { plant, locator, states, .. } = &mut self.reactor;
             let mut field = Field { plant, slide: self.slide.as_deref_mut(), world };
             if let Err(stuck) = self.solver.step(&mut field, horizon)? {
-                return Err(stops::stuck(
-                    &self.reactor.plant,
-                    stuck,
-                    world.common.session.options.solver,
-                )
-                .into());
+                return Err(
+                    stops::stuck(&self.reactor.plant, stuck, world.common.options.solver).into()
+                );
             }
             let reached = self.solver.segment.end;
             let limit = end * (1.0 + TIME_SLACK);
@@ -93,7 +90,7 @@ impl<'a, M: Model> Part<'a, M> {
             self.check_rebound(world, crossing, time)?;
         }
         if self.solver.work.steps.is_multiple_of(STEPS_JUDGED) && !self.judged.is_nan() {
-            self.judge_pace(world, end);
+            self.judge_pace(world, end)?;
         }
         Ok(())
     }
@@ -146,13 +143,18 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     #[cold]
-    fn judge_pace(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) {
+    fn judge_pace(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) -> Outcome<()> {
         let step = (self.reached - self.judged) / STEPS_JUDGED as f64;
         self.judged = self.reached;
         if end - self.reached > ENDLESS_STEPS * step {
-            world.common.session.pace.clear();
+            // A warning cannot be taken back.
+            if world.common.is_tentative {
+                return Err(Halt::Interrupted.into());
+            }
+            world.common.pace.clear();
             stops::crawl(&self.reactor.plant, self.solver.worst_state(), self.reached, step).warn();
             self.judged = f64::NAN;
         }
+        Ok(())
     }
 }

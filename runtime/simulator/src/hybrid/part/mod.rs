@@ -1,6 +1,7 @@
 //! One part as it runs, with its own solver and its own events.
 
 mod flow;
+mod solo;
 
 use hemiola_model::{Function, Hybrid, Source, Word};
 use itertools::Itertools;
@@ -15,7 +16,9 @@ use super::stops;
 use super::world::{Common, World};
 use crate::solver::{Settings, Solver};
 use crate::{Chatter, Crossings, Model, Outcome, copy};
+pub use solo::{Course, Tally};
 
+#[derive(Clone)]
 pub struct Part<'a, M> {
     pub reactor: Reactor<'a, M>,
     pub solver: Solver,
@@ -74,9 +77,9 @@ impl<'a, M: Model> Part<'a, M> {
         let mut sources: Vec<usize> = links().flat_map(|link| common.sources(link, copy)).collect();
         sources.sort_unstable();
         sources.dedup();
-        let (crossings, options) = (hybrid.crossings.count(), common.session.options);
+        let (crossings, options) = (hybrid.crossings.count(), common.options);
         Part {
-            reactor: Reactor::new(model, hybrid, copy, common.session),
+            reactor: Reactor::new(model, hybrid, copy, common),
             solver: Solver::new(hybrid.states.count(), hybrid.series, settings),
             reached: 0.0,
             event: None,
@@ -119,6 +122,12 @@ impl<'a, M: Model> Part<'a, M> {
                 (before.lowest[other], before.largest[other]);
             self.rebound = self.rebound.or((earlier.rebound == Some(other)).then_some(at));
         }
+    }
+
+    /// Roughly what a step costs, in states.
+    #[inline]
+    pub fn weight(&self) -> u64 {
+        (8 + self.reactor.states.len() + self.histories.len()) as u64
     }
 
     pub fn memory(&self) -> impl Iterator<Item = &[Word]> {
@@ -261,8 +270,7 @@ impl<'a, M: Model> Part<'a, M> {
                 (-std::mem::take(&mut locator.lowest[crossing]), &mut self.histories[crossing]);
             match history.fire(self.reached, depth, after - before, locator.largest[crossing]) {
                 Some(Crowding::Chatter)
-                    if world.common.session.options.chatter == Chatter::Slide
-                        && history.may_slide() =>
+                    if world.common.options.chatter == Chatter::Slide && history.may_slide() =>
                 {
                     slides |= history.is_time_to_slide();
                 }
@@ -295,7 +303,7 @@ impl<'a, M: Model> Part<'a, M> {
     /// Says whether another reaction must follow the last.
     #[inline]
     pub fn conclude(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<bool> {
-        let again = self.reactor.conclude(world.common.session.options.crossings);
+        let again = self.reactor.conclude(world.common.options.crossings);
         let touches = self
             .contact
             .as_mut()

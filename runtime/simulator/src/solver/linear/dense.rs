@@ -2,6 +2,7 @@
 
 use super::{Rows, Triple};
 
+#[derive(Clone)]
 pub struct Dense {
     size: usize,
     /// By rows: the lower factor, the inverses of the pivots, and the upper factor.

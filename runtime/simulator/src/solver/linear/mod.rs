@@ -80,6 +80,7 @@ impl Mul for Triple {
     }
 }
 
+#[derive(Clone)]
 pub enum Factors {
     Dense(Dense),
     Sparse(Box<Sparse>),

@@ -7,7 +7,7 @@ use super::{Rows, Triple};
 const MOST_ENTRIES: usize = 1 << 23;
 
 /// One triangle, by rows in the order of elimination. Its columns are states.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Triangle {
     starts: Vec<usize>,
     columns: Vec<u32>,
@@ -47,6 +47,7 @@ impl Triangle {
     }
 }
 
+#[derive(Clone)]
 pub struct Sparse {
     /// For each state, the others that it has met in any Jacobian so far, in order.
     neighbours: Vec<Vec<usize>>,

@@ -1,0 +1,61 @@
+//! A part that goes on by itself, while nothing looks at it.
+
+use super::Part;
+use crate::hybrid::world::World;
+use crate::{Chatter, Model};
+
+/// What it has done.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    pub steps: u64,
+    pub events: u64,
+    pub reactions: u64,
+    /// The start of its last step.
+    pub latest: f64,
+}
+
+/// How far it may go.
+#[derive(Clone, Copy)]
+pub struct Course {
+    pub limit: f64,
+    pub most_steps: u64,
+    pub allows_events: bool,
+}
+
+impl<'a, M: Model> Part<'a, M> {
+    /// Goes on until its step passes the limit. None if it meets what must be handled in the order of
+    /// time, such as a stop. It is then of no more use.
+    pub fn solo(&mut self, world: &mut World<'_, '_, 'a, M>, course: Course) -> Option<Tally> {
+        let (mut tally, end) = (Tally::default(), world.common.options.end_time());
+        while self.reached < course.limit {
+            if tally.steps == course.most_steps || (self.event.is_some() && !course.allows_events) {
+                return None;
+            }
+            (tally.steps, tally.latest) = (tally.steps + 1, self.reached);
+            world.common.pace.attend(self.reached, world.common.host).ok()?;
+            if self.event.is_some() {
+                tally.reactions += self.cascade(world)?;
+                tally.events += 1;
+            }
+            self.flow(world, end).ok()?;
+        }
+        Some(tally)
+    }
+
+    /// Runs the reactions to its event, and counts them.
+    fn cascade(&mut self, world: &mut World<'_, '_, 'a, M>) -> Option<u64> {
+        let options = world.common.options;
+        self.arrive(world).and_then(|()| self.fire(world)).ok()?;
+        for reactions in 1..=options.max_cascade {
+            world.common.pace.attend(self.reached, world.common.host).ok()?;
+            self.react(world).ok()?;
+            if !self.conclude(world).ok()? && !self.settle(world).ok()? {
+                if options.chatter == Chatter::Slide {
+                    self.depart(world).ok()?;
+                }
+                return Some(reactions);
+            }
+        }
+        None
+    }
+}
