@@ -45,9 +45,7 @@ pub fn differentiate(
     insists_on_series: bool,
 ) {
     let parts: Vec<MachineId> = program.parts().collect();
-    for (id, part) in
-        parts.into_iter().zip(description.upstream.iter_mut().chain(&mut description.hybrid))
-    {
+    for (id, part) in parts.into_iter().zip(description.parts_mut()) {
         let functions = &mut program.machines[id].functions;
         let [derivatives, crossings] = [Function::Derivatives, Function::Crossings]
             .map(|function| tape::tape(&functions[&function]));

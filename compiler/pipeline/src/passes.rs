@@ -227,7 +227,7 @@ fn polish(
         description.can_leap =
             machine.machines[machine.main].functions.contains_key(&Function::Leap);
         let impure = machine.impure();
-        for (&id, part) in machine.upstream.iter().zip(&mut description.upstream) {
+        for (id, part) in machine.parts().zip(description.parts_mut()) {
             part.is_pure = !impure.contains(id);
         }
     }

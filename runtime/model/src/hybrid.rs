@@ -24,6 +24,8 @@ pub struct Hybrid {
     pub series: Option<Series>,
     /// Whether it calls neither the host nor the user's C, so that it may run anywhere, and twice.
     pub is_pure: bool,
+    /// Whether a reaction to no event changes nothing but its outputs.
+    pub rests: bool,
 }
 
 /// Some words of an input record.

@@ -140,6 +140,10 @@ impl Description {
         self.upstream.iter().chain(&self.hybrid)
     }
 
+    pub fn parts_mut(&mut self) -> impl Iterator<Item = &mut Hybrid> {
+        self.upstream.iter_mut().chain(&mut self.hybrid)
+    }
+
     /// The records of each function, for each part or for a node.
     pub fn all_records(&self) -> Vec<[(usize, usize); Function::ALL.len()]> {
         let upstream =

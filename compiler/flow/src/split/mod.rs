@@ -4,6 +4,7 @@ mod dependencies;
 mod emit;
 mod feedback;
 mod hybrid;
+mod rest;
 mod routine;
 mod schedule;
 mod state;
@@ -128,6 +129,7 @@ impl Splitter<'_> {
                 simplify::simplify(self.program, node);
                 (self.inspect)("specialise", self.program, node);
             }
+            let rests = rest::rests(self.program, &phases.reacting);
             let Program { description, upstream, nodes, notes, .. } = &mut *self.program;
             let whole = description.hybrid.is_none().then(|| Hybrid::whole(description, false));
             let part = match upstream.binary_search(&id) {
@@ -135,6 +137,7 @@ impl Splitter<'_> {
                 Err(_) => description.hybrid.get_or_insert(whole.unwrap_or_default()),
             };
             phases.describe(&nodes[id], part, notes, |span| self.sources.site(span));
+            part.rests = rests;
         }
         let (nodes, node) = (&self.program.nodes, &self.program.nodes[id]);
         let mut state = State::of(node);

@@ -83,8 +83,8 @@ impl<'a> Lowerer<'a> {
         let due = self.at_event(reached);
         self.push(Scalar::Bool, Definition::Timer { date, due });
 
-        let increment = self.pick(due, Atom::of(1.0), Atom::of(0.0));
-        let counted = self.apply(Operator::Add, &[count, increment]);
+        let more = self.apply(Operator::Add, &[count, Atom::of(1.0)]);
+        let counted = self.pick(due, more, count);
         self.delay(&origin, &Value::constant(0.0), &self.value(start));
         self.delay(&ticks, &Value::constant(0.0), &self.value(counted));
         Ok(due)

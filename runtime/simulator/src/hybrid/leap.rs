@@ -4,7 +4,6 @@
 //! dropped, and the parts take their turns as before. When and how far to leap follows from counts of
 //! work alone, so the number of threads changes nothing.
 
-use std::cmp::Reverse;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
@@ -22,6 +21,8 @@ const LEAST_STEPS: u64 = 8;
 /// A longer one would hold up the progress bar, and lose much to Ctrl-C.
 const MOST_WORK: u64 = 1 << 24;
 const MOST_STEPS: u64 = 256;
+/// A part that is alone gains only a tighter loop, which a large one would not notice.
+const HEAVIEST_ALONE: u64 = 64;
 /// A leap is so many times as long as the calm before it: if the trace would show an event, and if not.
 const REACH: [f64; 2] = [0.25, 64.0];
 /// A part gives up at so many times the work that was expected of all.
@@ -61,12 +62,13 @@ struct Share<'a, M> {
 }
 
 impl Tempo {
-    pub fn new<M: Model>(parts: &[Part<M>], common: &Common) -> Tempo {
-        let solvers = &parts[..parts.len() - 1];
+    pub fn new<M: Model>(solvers: &[Part<M>], common: &Common) -> Tempo {
         let is_free = |part: &Part<M>| part.sources.is_empty() && part.reactor.plant.hybrid.is_pure;
-        let may_leap =
-            solvers.len() > 1 && solvers.iter().all(is_free) && common.options.realtime.is_none();
         let round = solvers.iter().map(Part::weight).sum();
+        let may_leap = solvers.iter().all(is_free)
+            && (solvers.len() > 1 || round <= HEAVIEST_ALONE)
+            && common.description.program.is_none()
+            && common.options.realtime.is_none();
         Tempo { work: 0, due: if may_leap { 2 * round } else { u64::MAX }, calm: (0.0, 0), round }
     }
 
@@ -102,22 +104,21 @@ impl Tempo {
 }
 
 impl<M: Model> Run<'_, '_, M> {
-    /// Comes when every part is in the queue. Says whether they have moved.
+    /// Comes when every part has taken its step.
     #[inline(never)]
-    pub(super) fn leap(&mut self) -> bool {
+    pub(super) fn leap(&mut self) {
+        let solvers = self.solvers();
         let Run { now, tempo, output, common, parts, .. } = self;
-        tempo.due = tempo.work + tempo.round;
+        tempo.due = tempo.work + tempo.round.max(LEAST_WORK / 16);
         let barrier = output.next_look(*now).min(common.timeline.horizon()).min(self.end);
-        let Some((Leaper(spread), plan)) =
-            M::LEAPER.zip(tempo.plan(*now, barrier, !output.shows(*now)))
-        else {
-            return false;
-        };
-        let solvers = parts.len() - 1;
+        let plan = tempo
+            .plan(*now, barrier, !output.shows(*now))
+            .filter(|plan| self.director.is_none() && (solvers > 1 || plan.allows_events));
+        let Some((Leaper(spread), plan)) = M::LEAPER.zip(plan) else { return };
         let Some(shares) = spread(&parts[..solvers], common, plan) else {
             tempo.disturb(*now);
             tempo.due = tempo.work + plan.work;
-            return false;
+            return;
         };
         for share in shares {
             common.calls.iter_mut().zip(share.calls).for_each(|(calls, more)| *calls += more);
@@ -128,11 +129,9 @@ impl<M: Model> Run<'_, '_, M> {
                 (*now, parts[at]) = (now.max(tally.latest), part);
             }
         }
-        let reached = parts[..solvers].iter().map(|part| part.reached.to_bits());
-        self.queue = reached.zip(0..).map(Reverse).collect();
-        self.due.clear();
+        self.queue.clear();
+        (0..solvers).for_each(|at| self.enqueue(at));
         self.leaps += 1;
-        true
     }
 }
 

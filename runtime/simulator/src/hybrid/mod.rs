@@ -133,7 +133,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             }
         }
         Ok(Run {
-            tempo: Tempo::new(&parts, &common),
+            tempo: Tempo::new(&parts[..(parts.len() - 1).max(1)], &common),
             common,
             recorder,
             checks,
@@ -205,7 +205,11 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             {
                 return self.close();
             }
-            let next = self.flow()?;
+            self.flow()?;
+            if self.tempo.is_due() {
+                self.leap();
+            }
+            let next = self.next_time();
             let is_last = next > self.end * (1.0 + TIME_SLACK);
             self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
             self.common.pace.wait_for(smaller(next, self.end), self.common.host)?;
@@ -214,10 +218,10 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             }
             self.now = next;
             self.common.pace.attend(next, self.common.host)?;
-            if self.tempo.is_due() && self.leap() {
-                continue;
-            }
             if self.gather()? {
+                if self.output.shows(next) {
+                    self.tempo.disturb(next);
+                }
                 self.events += self.reacting_solvers();
                 self.arrive()?;
                 self.react()?;
@@ -234,28 +238,34 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         says(program.finished)
     }
 
-    /// Steps the parts that are due, and gives the next time at which anything is.
+    /// Steps the parts that are due.
     #[inline]
-    fn flow(&mut self) -> Outcome<f64> {
-        let (end, horizon) = (self.end, self.common.timeline.horizon());
+    fn flow(&mut self) -> Outcome<()> {
         // More rows of the inputs are due at this time, and nobody flows past them.
-        let waits = horizon <= self.now * (1.0 + TIME_SLACK);
+        let waits = self.common.timeline.horizon() <= self.now * (1.0 + TIME_SLACK);
         for position in 0..self.due.len() {
-            let (at, is_alone) = (self.due[position], self.parts.len() == 1);
-            let reached = self.with(at, |part, world| match waits && part.follows_inputs {
-                true => Ok(part.reached),
-                false => part.flow(world, end).map(|()| part.reached),
-            })?;
-            if is_alone {
-                return Ok(smaller(reached, horizon));
+            let (at, end) = (self.due[position], self.end);
+            if !(waits && self.parts[at].follows_inputs) {
+                self.with(at, |part, world| part.flow(world, end))?;
             }
-            self.queue.push(Reverse((reached.to_bits(), at)));
             self.tempo.count(&self.parts[at]);
+            self.enqueue(at);
         }
-        Ok(self
-            .queue
-            .peek()
-            .map_or(horizon, |Reverse((time, _))| smaller(f64::from_bits(*time), horizon)))
+        Ok(())
+    }
+
+    #[inline]
+    fn enqueue(&mut self, at: usize) {
+        if self.parts.len() > 1 {
+            self.queue.push(Reverse((self.parts[at].reached.to_bits(), at)));
+        }
+    }
+
+    /// The next time at which anything is due.
+    #[inline]
+    fn next_time(&self) -> f64 {
+        let first = self.queue.peek().map(|Reverse((time, _))| f64::from_bits(*time));
+        smaller(first.unwrap_or(self.parts[0].reached), self.common.timeline.horizon())
     }
 
     /// Finds the parts that are due now, and those that react. Says whether there is any reaction.
@@ -296,7 +306,6 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
     }
 
     fn join_main(&mut self) {
-        self.tempo.disturb(self.now);
         self.reacting.push(self.parts.len() - 1);
         self.parts.last_mut().expect("there is a main part").reached = self.now;
     }

@@ -64,7 +64,7 @@ impl<'a, M: Model> Plant<'a, M> {
         &mut self.before[self.fired..]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn react(
         &mut self,
         world: &mut World<'_, '_, 'a, M>,
@@ -156,7 +156,7 @@ impl<'a, M: Model> Plant<'a, M> {
     }
 
     /// Makes these the left limits that `last` reads. Gives the states as a reaction would start from them.
-    #[inline]
+    #[inline(always)]
     pub fn remember(
         &mut self,
         world: &mut World<'_, '_, 'a, M>,
@@ -174,7 +174,7 @@ impl<'a, M: Model> Plant<'a, M> {
         Ok(cast_slice(arrived))
     }
 
-    #[inline]
+    #[inline(always)]
     fn drive(
         &mut self,
         world: &mut World<'_, '_, 'a, M>,
@@ -208,7 +208,7 @@ impl<'a, M: Model> Plant<'a, M> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn series(
         &mut self,
         world: &mut World<'_, '_, 'a, M>,

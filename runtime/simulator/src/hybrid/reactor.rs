@@ -73,7 +73,7 @@ impl<'a, M: Model> Reactor<'a, M> {
     }
 
     /// Takes in the reaction that the plant has just run. Says whether another must follow.
-    #[inline]
+    #[inline(always)]
     pub fn conclude(&mut self, rule: Crossings) -> bool {
         copy(&mut self.states, self.plant.next_states());
         if self.locator.current.is_empty() {
@@ -93,7 +93,7 @@ impl<'a, M: Model> Reactor<'a, M> {
     }
 
     /// Says whether the flow cannot start yet: a block or a timer is waiting, or starting would be a jump.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         let is_due = |tick: f64| tick <= time * (1.0 + TIME_SLACK);
         if self.prepare_flow(world, time)?
@@ -115,11 +115,14 @@ impl<'a, M: Model> Reactor<'a, M> {
     }
 
     /// Says whether a block is waiting to start.
-    #[inline]
+    #[inline(always)]
     pub fn prepare_flow(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
         self.plant.call(world, Function::Settle, time, &self.states, &mut self.settled)?;
-        let dates = self.settled[1..self.dates_end].iter().copied().map(f64::from_bits);
-        self.next_tick = dates.fold(f64::MAX, |next, date| smaller(date, next));
+        let earlier = |next, date: &Word| smaller(f64::from_bits(*date), next);
+        self.next_tick = match &self.settled[1..self.dates_end] {
+            [only] => earlier(f64::MAX, only),
+            dates => dates.iter().fold(f64::MAX, earlier),
+        };
         Ok(self.settled[0] != 0)
     }
 

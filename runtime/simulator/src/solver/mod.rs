@@ -2,6 +2,7 @@
 
 mod collocation;
 mod explicit;
+mod kernels;
 mod linear;
 mod radau;
 mod rows;

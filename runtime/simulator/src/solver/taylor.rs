@@ -3,6 +3,7 @@
 
 use hemiola_model::Series;
 
+use super::kernels::sized;
 use super::segment::{Segment, horner};
 use super::{Settings, System, rough_exp2, rough_log2};
 use crate::{Method, Outcome, smaller};
@@ -116,18 +117,7 @@ impl Taylor {
         self.last_length = length;
         // Neither can happen in a linear flow, once the order is past its longest chain of states.
         if system.is_linear() && 2 * segment.pairs > states + 1 {
-            let (mut zero, power) =
-                (0.0, (0..segment.pairs).fold(1.0, |power, _| power * (length * length)));
-            for state in 0..states {
-                let terms = segment.polynomial(state);
-                let (after, error) = (
-                    segment.before[state] + length * horner(terms, length),
-                    power * terms[terms.len() - 1][1],
-                );
-                (segment.after[state], segment.errors[state], zero) =
-                    (after, error, zero + 0.0 * after);
-            }
-            return Ok(if zero == 0.0 { 0.0 } else { f64::INFINITY });
+            return Ok(sized!(segment.pairs, reach_end(segment)));
         }
         let (square, slopes) = (length * length, &mut self.slopes);
         for (state, slope) in slopes[..states].iter_mut().enumerate() {
@@ -149,4 +139,18 @@ impl Taylor {
             .for_each(|(error, slope)| *error = share * (*error - *slope));
         Ok(segment.error(settings))
     }
+}
+
+/// Sums each series at the end of the step, with its last term for the error. Gives 0 if all is finite.
+#[inline(always)]
+fn reach_end(pairs: usize, segment: &mut Segment) -> f64 {
+    let (length, mut zero) = (segment.length(), 0.0);
+    let power = (0..pairs).fold(1.0, |power, _| power * (length * length));
+    for state in 0..segment.states {
+        let terms = &segment.terms[state * segment.stride..][..pairs];
+        let after = segment.before[state] + length * horner(terms, length);
+        (segment.after[state], segment.errors[state]) = (after, power * terms[pairs - 1][1]);
+        zero += 0.0 * after;
+    }
+    if zero == 0.0 { 0.0 } else { f64::INFINITY }
 }

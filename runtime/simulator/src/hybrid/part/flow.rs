@@ -20,7 +20,7 @@ const ENDLESS_STEPS: f64 = 1e9;
 impl<'a, M: Model> Part<'a, M> {
     /// Takes a step, and looks for the first event in it. The end of the run neither cuts a step nor
     /// moves a window, so it changes no value.
-    #[inline]
+    #[inline(always)]
     pub fn flow(&mut self, world: &mut World<'_, '_, 'a, M>, end: f64) -> Outcome<()> {
         let (time, mut horizon) = (self.reached, self.reactor.next_tick);
         if self.is_at_event && time >= end {

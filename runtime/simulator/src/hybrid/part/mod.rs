@@ -199,7 +199,7 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     /// Ends the flow. The outputs are then its left limits.
-    #[inline]
+    #[inline(always)]
     pub fn arrive(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         self.move_to(
             world,
@@ -210,7 +210,7 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     /// Sets up the first reaction.
-    #[inline]
+    #[inline(always)]
     pub fn fire(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         let (time, is_root) = (self.reached, matches!(self.event.take(), Some(Event::Root(_))));
         if !self.histories.is_empty() {
@@ -293,7 +293,7 @@ impl<'a, M: Model> Part<'a, M> {
         }))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn react(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         self.reactor.plant.react(world, self.reached, &self.reactor.states)?;
         self.known = Known::Reaction;
@@ -301,7 +301,7 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     /// Says whether another reaction must follow the last.
-    #[inline]
+    #[inline(always)]
     pub fn conclude(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<bool> {
         let again = self.reactor.conclude(world.common.options.crossings);
         let touches = self
@@ -312,7 +312,7 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     /// Prepares the flow, and says whether a reaction must come first.
-    #[inline]
+    #[inline(always)]
     pub fn settle(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<bool> {
         let has_jumped =
             self.rebound.is_some() && self.solver.segment.after() != self.reactor.states;

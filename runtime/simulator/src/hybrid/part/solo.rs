@@ -46,10 +46,12 @@ impl<'a, M: Model> Part<'a, M> {
     fn cascade(&mut self, world: &mut World<'_, '_, 'a, M>) -> Option<u64> {
         let options = world.common.options;
         self.arrive(world).and_then(|()| self.fire(world)).ok()?;
+        let mut is_idle = false;
         for reactions in 1..=options.max_cascade {
             world.common.pace.attend(self.reached, world.common.host).ok()?;
-            self.react(world).ok()?;
-            if !self.conclude(world).ok()? && !self.settle(world).ok()? {
+            let again = !is_idle && self.react(world).and_then(|()| self.conclude(world)).ok()?;
+            is_idle = again && self.is_idle();
+            if !again && !self.settle(world).ok()? {
                 if options.chatter == Chatter::Slide {
                     self.depart(world).ok()?;
                 }
@@ -57,5 +59,16 @@ impl<'a, M: Model> Part<'a, M> {
             }
         }
         None
+    }
+
+    /// Whether the next reaction would change only its outputs. Those after a root also tell a rebound,
+    /// a contact or a slide.
+    #[inline]
+    fn is_idle(&mut self) -> bool {
+        self.reactor.plant.hybrid.rests
+            && self.rebound.is_none()
+            && self.contact.is_none()
+            && self.switches.is_empty()
+            && self.reactor.plant.fired().iter().all(|&fired| fired == 0)
     }
 }

@@ -1,24 +1,13 @@
 //! The factors of a small matrix.
 
 use super::{Rows, Triple};
+use crate::solver::kernels::sized;
 
 #[derive(Clone)]
 pub struct Dense {
     size: usize,
     /// By rows: the lower factor, the inverses of the pivots, and the upper factor.
     entries: Vec<Triple>,
-}
-
-/// The smallest sizes get code of their own, with the loops unrolled.
-macro_rules! sized {
-    ($size:expr, $kernel:ident($($argument:expr),*)) => {
-        match $size {
-            1 => $kernel(1, $($argument),*),
-            2 => $kernel(2, $($argument),*),
-            3 => $kernel(3, $($argument),*),
-            size => $kernel(size, $($argument),*),
-        }
-    };
 }
 
 impl Dense {

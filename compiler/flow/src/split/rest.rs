@@ -1,0 +1,34 @@
+//! Finds the hybrid nodes in which a reaction to no event is idle, so that it need not be run.
+
+use crate::simplify::{alias, simplify};
+use crate::*;
+
+/// Whether such a reaction, unless it is the first, changes no memory, asks for no other, and cannot fail.
+pub fn rests(program: &Program, reacting: &Node) -> bool {
+    let mut quiet = reacting.clone();
+    for (variable, equation) in &reacting.equations {
+        let absent = match &equation.definition {
+            Definition::Up { .. } => Some(variable),
+            Definition::Timer { due, .. } => due.variable(),
+            Definition::First { resets }
+                if resets.is_empty() && reacting.conditions(equation.clock).next().is_none() =>
+            {
+                Some(variable)
+            }
+            _ => None,
+        };
+        if let Some(absent) = absent {
+            quiet.equations[absent].definition = Definition::copy(Atom::of(false));
+        }
+    }
+    simplify(program, &mut quiet);
+    quiet.equations.iter().all(|(variable, equation)| match &equation.definition {
+        Definition::Delay { next: kept, .. } | Definition::Last { of: kept, .. } => {
+            alias(&quiet, *kept) == Atom::Variable(variable)
+                && equation.definition.resets().is_empty()
+        }
+        Definition::Apply(operator, _) => operator.is_pure(),
+        Definition::First { .. } | Definition::Call { .. } | Definition::Again => false,
+        other => !other.is_timed(),
+    })
+}
