@@ -1,6 +1,8 @@
 //! The numbers of Radau IIA with five stages (Hairer and Wanner, "Solving ordinary differential
 //! equations II", IV.5 and IV.8). In the eigenvectors of its matrix, the stages come apart.
 
+use std::ops::{Add, Mul};
+
 use super::linear::Triple;
 
 pub const STAGES: usize = 5;
@@ -48,9 +50,16 @@ pub const TO_POWERS: Matrix = [
 ];
 
 #[inline(always)]
-pub fn apply(matrix: &Matrix, vector: [f64; STAGES]) -> [f64; STAGES] {
-    let term = |row: usize, column: usize| matrix[column][row] * vector[column];
-    std::array::from_fn(|row| {
-        (term(row, 0) + term(row, 1)) + (term(row, 2) + term(row, 3)) + term(row, 4)
-    })
+pub fn apply<T: Copy + Add<Output = T>>(matrix: &Matrix, vector: [T; STAGES]) -> [T; STAGES]
+where
+    f64: Mul<T, Output = T>,
+{
+    let mut product = vector;
+    for (row, sum) in product.iter_mut().enumerate() {
+        let [a, b, c, d, e] = vector;
+        *sum = (matrix[0][row] * a + matrix[1][row] * b)
+            + (matrix[2][row] * c + matrix[3][row] * d)
+            + matrix[4][row] * e;
+    }
+    product
 }

@@ -1,13 +1,14 @@
 //! An explicit Runge-Kutta step, by any tableau.
 
-use std::array::from_fn;
+use std::ops::Range;
 
-use super::segment::{BLOCK, Segment};
+use bytemuck::{cast_slice, cast_slice_mut};
+
+use super::lanes::{LANES, Lanes, blocks, blocks_mut, widest};
+use super::segment::Segment;
 use super::tableaux::Tableau;
 use super::{Settings, System};
 use crate::Outcome;
-
-type Block = [f64; BLOCK];
 
 const HIGHEST_DEGREE: usize = 8;
 
@@ -17,7 +18,7 @@ pub struct Explicit {
     /// The tableau of the next step.
     pub next: &'static Tableau,
     /// The slopes of each stage in turn, and then the states of a stage that serves the interpolant.
-    stages: Vec<Block>,
+    stages: Vec<Lanes>,
     blocks: usize,
 }
 
@@ -34,10 +35,10 @@ impl Explicit {
         continues: bool,
     ) -> Outcome<()> {
         let last = std::mem::replace(&mut self.tableau, self.next).last;
-        self.blocks = segment.before.len() / BLOCK;
+        self.blocks = segment.before.len() / LANES;
         let room = (self.tableau.rows.len() + 2) * self.blocks;
         if self.stages.len() < room {
-            self.stages.resize(room, [0.0; BLOCK]);
+            self.stages.resize(room, Lanes::ZERO);
         }
         if continues {
             self.stages.copy_within(last * self.blocks..(last + 1) * self.blocks, 0);
@@ -46,7 +47,7 @@ impl Explicit {
         system.slopes(
             segment.start,
             segment.before(),
-            &mut self.stages.as_flattened_mut()[..segment.states],
+            &mut cast_slice_mut(&mut self.stages)[..segment.states],
         )
     }
 
@@ -58,26 +59,22 @@ impl Explicit {
         settings: &Settings,
     ) -> Outcome<f64> {
         let mut after = std::mem::take(&mut segment.after);
-        let staged = (1..=self.tableau.last).try_for_each(|stage| {
-            evaluate(
-                self.tableau,
-                stage,
-                system,
-                segment,
-                &mut self.stages,
-                after.as_chunks_mut().0,
-            )
-        });
+        let Explicit { tableau, stages, .. } = self;
+        let staged =
+            evaluate(tableau, 1..tableau.last + 1, system, segment, stages, blocks_mut(&mut after));
         segment.after = after;
         staged?;
         let mut estimate = |weights: &[f64]| {
-            let length = segment.length();
-            for (block, errors) in segment.errors.as_chunks_mut::<BLOCK>().0.iter_mut().enumerate()
-            {
-                let slopes = departure(weights, &self.stages, self.blocks, block);
-                *errors = from_fn(|at| length * slopes[at]);
-            }
-            segment.error(settings)
+            widest(
+                #[inline(always)]
+                || {
+                    let length = segment.length();
+                    for (block, errors) in blocks_mut(&mut segment.errors).iter_mut().enumerate() {
+                        *errors = length * departure(weights, &self.stages, self.blocks, block);
+                    }
+                    segment.error(settings)
+                },
+            )
         };
         Ok(match *self.tableau.errors {
             [fine, coarse] => {
@@ -99,52 +96,31 @@ impl Explicit {
     pub fn interpolant(&mut self, system: &mut impl System, segment: &mut Segment) -> Outcome<()> {
         let (tableau, blocks) = (self.tableau, self.blocks);
         let (stages, spare) = self.stages.split_at_mut((tableau.rows.len() + 1) * blocks);
-        for stage in tableau.last + 1..=tableau.rows.len() {
-            evaluate(tableau, stage, system, segment, stages, &mut spare[..blocks])?;
-        }
+        let extra = tableau.last + 1..tableau.rows.len() + 1;
+        evaluate(tableau, extra, system, segment, stages, &mut spare[..blocks])?;
         let pairs = tableau.degree.div_ceil(2);
-        let terms = segment.make_terms(blocks * BLOCK, pairs, segment.length().recip());
-        for (block, terms) in terms.chunks_exact_mut(BLOCK * pairs).enumerate() {
-            let sum = |weights| departure(weights, stages, blocks, block);
-            let (first, last) = (stages[block], stages[tableau.last * blocks + block]);
-            let bend = sum(tableau.rows[tableau.last - 1]);
-            let cubic = [
-                bend,
-                from_fn(|at| -bend[at]),
-                from_fn(|at| 2.0 * bend[at] - (last[at] - first[at])),
-            ];
-            let mut levels = [[0.0; BLOCK]; HIGHEST_DEGREE];
-            levels[..cubic.len()].copy_from_slice(&cubic);
-            levels[cubic.len()..].iter_mut().zip(tableau.lifts).for_each(|(level, lift)| {
-                *level = sum(lift).map(|lift| if lift.is_nan() { 0.0 } else { lift })
-            });
-            let mut powers = [[0.0; BLOCK]; HIGHEST_DEGREE];
-            for level in (0..HIGHEST_DEGREE).rev() {
-                for power in (1..HIGHEST_DEGREE - level).rev() {
-                    let (own, lower) = (powers[power], powers[power - 1]);
-                    powers[power] =
-                        if level % 2 == 0 { from_fn(|at| own[at] - lower[at]) } else { lower };
+        let terms = segment.make_terms(blocks * LANES, pairs, segment.length().recip());
+        widest(
+            #[inline(always)]
+            || {
+                for (block, terms) in terms.chunks_exact_mut(LANES * pairs).enumerate() {
+                    let powers = powers(tableau, stages, blocks, block);
+                    for (pair, [even, odd]) in powers.as_chunks().0[..pairs].iter().enumerate() {
+                        (0..LANES).for_each(|lane| {
+                            terms[lane * pairs + pair] = [even.0[lane], odd.0[lane]]
+                        });
+                    }
                 }
-                let (own, added) = (powers[0], levels[level]);
-                powers[0] = if level % 2 == 0 { from_fn(|at| own[at] + added[at]) } else { added };
-            }
-            powers[0] = first;
-            powers[tableau.degree] = [0.0; BLOCK];
-            for (at, terms) in terms.chunks_exact_mut(pairs).enumerate() {
-                terms
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .zip(&powers)
-                    .for_each(|(term, power)| *term = power[at]);
-            }
-        }
+            },
+        );
         Ok(())
     }
 
     /// A straight step along the first slopes, if those are finite.
     pub fn coast(&self, segment: &mut Segment, end: f64) -> bool {
         segment.end = end;
-        let (length, slopes) = (segment.length(), &self.stages.as_flattened()[..segment.states]);
+        let (length, slopes) =
+            (segment.length(), &cast_slice::<_, f64>(&self.stages)[..segment.states]);
         segment
             .make_terms(slopes.len(), 1, 1.0)
             .iter_mut()
@@ -158,43 +134,78 @@ impl Explicit {
 
     /// The first state whose slope is NaN, in the earliest stage that has one.
     pub fn undefined_slope(&self, segment: &Segment) -> Option<usize> {
-        let slopes = self.stages[..(self.tableau.last + 1) * self.blocks].as_flattened();
+        let slopes: &[f64] = cast_slice(&self.stages[..(self.tableau.last + 1) * self.blocks]);
         let (at, slope) = slopes.iter().enumerate().find(|(_, slope)| !slope.is_finite())?;
         slope.is_nan().then(|| at % segment.before.len())
     }
 }
 
-/// Writes the states of a stage, and then its slopes.
-#[inline(always)]
+/// For each of these stages, writes its states and then its slopes.
 fn evaluate(
     tableau: &Tableau,
-    stage: usize,
+    range: Range<usize>,
     system: &mut impl System,
     segment: &Segment,
-    stages: &mut [Block],
-    states: &mut [Block],
+    stages: &mut [Lanes],
+    states: &mut [Lanes],
 ) -> Outcome<()> {
-    let (node, length, blocks) = (tableau.nodes[stage - 1], segment.length(), states.len());
-    for (block, (states, before)) in
-        states.iter_mut().zip(segment.before.as_chunks::<BLOCK>().0).enumerate()
-    {
-        let (first, bend) =
-            (stages[block], departure(tableau.rows[stage - 1], stages, blocks, block));
-        *states = from_fn(|at| before[at] + length * (node * first[at] + bend[at]));
+    widest(
+        #[inline(always)]
+        || {
+            let (length, count) = (segment.length(), states.len());
+            for stage in range {
+                let (node, weights) = (tableau.nodes[stage - 1], tableau.rows[stage - 1]);
+                for (block, (states, before)) in
+                    states.iter_mut().zip(blocks(&segment.before)).enumerate()
+                {
+                    *states = *before
+                        + length
+                            * (node * stages[block] + departure(weights, stages, count, block));
+                }
+                let time = if node == 1.0 { segment.end } else { segment.start + node * length };
+                let slopes = &mut cast_slice_mut(&mut stages[stage * count..])[..segment.states];
+                system.slopes(time, &cast_slice(states)[..segment.states], slopes)?;
+            }
+            Ok(())
+        },
+    )
+}
+
+/// The mean slope along the interpolant, in powers of the part of the step.
+#[inline(always)]
+fn powers(
+    tableau: &Tableau,
+    stages: &[Lanes],
+    blocks: usize,
+    block: usize,
+) -> [Lanes; HIGHEST_DEGREE] {
+    let (first, last) = (stages[block], stages[tableau.last * blocks + block]);
+    let bend = departure(tableau.rows[tableau.last - 1], stages, blocks, block);
+    let mut levels = [Lanes::ZERO; HIGHEST_DEGREE];
+    levels[..3].copy_from_slice(&[bend, -bend, 2.0 * bend - (last - first)]);
+    for (level, lift) in levels[3..].iter_mut().zip(tableau.lifts) {
+        *level = departure(lift, stages, blocks, block)
+            .map(|lift| if lift.is_nan() { 0.0 } else { lift });
     }
-    let time = if node == 1.0 { segment.end } else { segment.start + node * length };
-    let slopes = &mut stages[stage * blocks..].as_flattened_mut()[..segment.states];
-    system.slopes(time, &states.as_flattened()[..segment.states], slopes)
+    let mut powers = [Lanes::ZERO; HIGHEST_DEGREE];
+    for level in (0..HIGHEST_DEGREE).rev() {
+        for power in (1..HIGHEST_DEGREE - level).rev() {
+            powers[power] =
+                if level % 2 == 0 { powers[power] - powers[power - 1] } else { powers[power - 1] };
+        }
+        powers[0] = if level % 2 == 0 { powers[0] + levels[level] } else { levels[level] };
+    }
+    (powers[0], powers[tableau.degree]) = (first, Lanes::ZERO);
+    powers
 }
 
 /// A weighted sum of the stages, each taken relative to the first. A constant slope then gives
 /// exactly 0, so that a clock stays exact.
 #[inline(always)]
-fn departure(weights: &[f64], stages: &[Block], blocks: usize, block: usize) -> Block {
-    let (first, mut sum) = (stages[block], [0.0; BLOCK]);
-    for (stage, weight) in weights.iter().enumerate().skip(1) {
-        let slopes = stages[stage * blocks + block];
-        sum = from_fn(|at| sum[at] + weight * (slopes[at] - first[at]));
+fn departure(weights: &[f64], stages: &[Lanes], blocks: usize, block: usize) -> Lanes {
+    let (first, mut sum) = (stages[block], Lanes::ZERO);
+    for (stage, &weight) in weights.iter().enumerate().skip(1) {
+        sum = sum + weight * (stages[stage * blocks + block] - first);
     }
     sum
 }

@@ -2,7 +2,7 @@
 
 mod collocation;
 mod explicit;
-mod kernels;
+mod lanes;
 mod linear;
 mod radau;
 mod rows;
@@ -23,6 +23,20 @@ pub use segment::{Segment, horner};
 use stiffness::Stiffness;
 use tableaux::{DOP853, DOPRI5, EULER, RK4};
 use taylor::Taylor;
+
+/// The smallest sizes get code of their own, with the loops unrolled.
+macro_rules! sized {
+    ($size:expr, $kernel:ident($($argument:expr),*)) => {
+        match $size {
+            1 => $kernel(1, $($argument),*),
+            2 => $kernel(2, $($argument),*),
+            3 => $kernel(3, $($argument),*),
+            size => $kernel(size, $($argument),*),
+        }
+    };
+}
+
+use sized;
 
 pub trait System {
     fn slopes(&mut self, time: f64, states: &[f64], slopes: &mut [f64]) -> Outcome<()>;
@@ -65,7 +79,7 @@ impl Settings {
     }
 
     /// The error allowed in a state of this size.
-    #[inline]
+    #[inline(always)]
     fn allowed(&self, size: f64) -> f64 {
         self.absolute + self.relative * size
     }

@@ -6,6 +6,7 @@
 use std::array::from_fn;
 
 use super::collocation::{EIGENVALUES, FROM_STAGES, NODES, STAGES, TO_POWERS, TO_STAGES, apply};
+use super::lanes::{LANES, Lanes, Largest, blocks, blocks_mut, widest};
 use super::linear::{Factors, Triple};
 use super::segment::Segment;
 use super::{Rows, Settings, System, Work};
@@ -38,30 +39,33 @@ pub struct Radau {
     /// The length of the step that the factors are for.
     factored: f64,
     contraction: f64,
-    /// For each state: its increments in the eigenvectors, their corrections, and one over its tolerance.
-    increments: Vec<Triple>,
-    corrections: Vec<Triple>,
-    weights: Vec<f64>,
+    /// For each block of states: its increments in the eigenvectors, their corrections, and one over its tolerance.
+    increments: Vec<Triple<Lanes>>,
+    corrections: Vec<[Triple; LANES]>,
+    weights: Vec<Lanes>,
     /// For each stage.
     states: [Vec<f64>; STAGES],
     slopes: [Vec<f64>; STAGES],
     first_slopes: Vec<f64>,
     /// The last step's increments as polynomials, and its length, which is 0 after a restart.
-    last: Vec<[f64; STAGES]>,
+    last: Vec<[Lanes; STAGES]>,
     last_length: f64,
 }
 
 /// The polynomial with these coefficients of the powers 1 to 5, and its derivative.
 #[inline(always)]
-fn evaluate(powers: &[f64; STAGES], x: f64) -> (f64, f64) {
-    let (mean, rate) =
-        powers.iter().rfold((0.0, 0.0), |(sum, rate), power| (sum * x + power, rate * x + sum));
+fn evaluate([a, b, c, d, e]: [Lanes; STAGES], x: f64) -> (Lanes, Lanes) {
+    let (mut mean, mut rate) = (e, Lanes::ZERO);
+    for power in [d, c, b, a] {
+        (mean, rate) = (x * mean + power, x * rate + mean);
+    }
     (x * mean, mean + x * rate)
 }
 
 impl Radau {
     pub fn new(states: usize) -> Radau {
-        let zeros = || vec![0.0; states];
+        let count = states.div_ceil(LANES);
+        let zeros = || vec![0.0; count * LANES];
         Radau {
             jacobian: Rows::default(),
             previous: Rows::default(),
@@ -69,13 +73,13 @@ impl Radau {
             factors: Factors::new(states),
             factored: 0.0,
             contraction: 1.0,
-            increments: vec![Triple::ZERO; states],
-            corrections: vec![Triple::ZERO; states],
-            weights: zeros(),
+            increments: vec![Triple([Lanes::ZERO; STAGES]); count],
+            corrections: vec![[Triple::ZERO; LANES]; count],
+            weights: vec![Lanes::ZERO; count],
             states: from_fn(|_| zeros()),
             slopes: from_fn(|_| zeros()),
             first_slopes: zeros(),
-            last: vec![[0.0; STAGES]; states],
+            last: vec![[Lanes::ZERO; STAGES]; count],
             last_length: 0.0,
         }
     }
@@ -90,7 +94,11 @@ impl Radau {
         self.is_current = false;
         if !continues {
             self.last_length = 0.0;
-            system.slopes(segment.start, segment.before(), &mut self.first_slopes)?;
+            system.slopes(
+                segment.start,
+                segment.before(),
+                &mut self.first_slopes[..segment.states],
+            )?;
         }
         if !continues || self.contraction > QUICK {
             self.linearise(system, segment)?;
@@ -154,20 +162,29 @@ impl Radau {
                 self.factored = length;
                 work.factorisations += 1;
             }
-            self.predict(segment, settings);
-            if self.converge(system, segment)? {
+            let converges = widest(
+                #[inline(always)]
+                || {
+                    self.predict(segment, settings);
+                    self.converge(system, segment)
+                },
+            );
+            if converges? {
                 break;
             } else if self.is_current {
                 return Ok(NO_CONVERGENCE);
             }
             self.linearise(system, segment)?;
         }
-        self.estimate_errors(system, segment)?;
-        let error = segment.error(settings);
+        let error = widest(
+            #[inline(always)]
+            || self.estimate_error(system, segment, settings),
+        )?;
         Ok(error.max((self.contraction / SLOW).powi(POWER as i32).min(1.0)))
     }
 
     /// Starts from the last step's polynomial, unless that would be followed too far.
+    #[inline(always)]
     fn predict(&mut self, segment: &Segment, settings: &Settings) {
         let (length, ratio) = (segment.length(), segment.length() / self.last_length);
         let (mut onwards, mut powers) = ([[0.0; STAGES]; STAGES], [1.0; STAGES]);
@@ -175,62 +192,58 @@ impl Radau {
             powers = from_fn(|stage| powers[stage] * (1.0 + NODES[stage] * ratio));
             *column = apply(&FROM_STAGES, from_fn(|stage| powers[stage] - 1.0));
         }
-        let states = itertools::izip!(
-            &mut self.increments,
-            &mut self.weights,
-            &self.last,
-            &self.first_slopes,
-            segment.before()
-        );
-        for (increment, weight, last, slope, before) in states {
-            *increment = Triple(apply(&onwards, *last));
+        for (block, (&before, &slope)) in
+            blocks(&segment.before).iter().zip(blocks(&self.first_slopes)).enumerate()
+        {
+            self.increments[block] = Triple(apply(&onwards, self.last[block]));
             // A state that starts at 0 is measured against where it is heading.
-            *weight = settings
-                .allowed(larger(
-                    before.abs(),
-                    if *before == 0.0 { length * slope.abs() } else { 0.0 },
-                ))
-                .recip();
+            let heading = before
+                .zip(length * slope.abs(), |before, way| if before == 0.0 { way } else { 0.0 });
+            self.weights[block] =
+                1.0 / before.abs().larger(heading).map(|size| settings.allowed(size));
         }
     }
 
+    #[inline(always)]
     fn converge(&mut self, system: &mut impl System, segment: &Segment) -> Outcome<bool> {
         let (length, mut earlier) = (segment.length(), f64::NAN);
-        let shift = EIGENVALUES.scaled(length.recip());
+        let (shift, count) = (EIGENVALUES.scaled(length.recip()).map(Lanes::all), segment.states);
         for iteration in 0..MOST_ITERATIONS {
-            let count = segment.states;
-            let mut states = self.states.each_mut().map(|states| &mut states[..count]);
-            for (state, (increment, before)) in
-                self.increments[..count].iter().zip(segment.before()).enumerate()
+            for (block, (increment, &before)) in
+                self.increments.iter().zip(blocks(&segment.before)).enumerate()
             {
-                states
-                    .iter_mut()
-                    .zip(apply(&TO_STAGES, increment.0))
-                    .for_each(|(states, added)| states[state] = before + added);
+                for (states, added) in self.states.iter_mut().zip(&apply(&TO_STAGES, increment.0)) {
+                    blocks_mut(states)[block] = before + *added;
+                }
             }
             for (node, states, slopes) in itertools::izip!(NODES, &self.states, &mut self.slopes) {
-                system.slopes(segment.start + node * length, states, slopes)?;
+                system.slopes(
+                    segment.start + node * length,
+                    &states[..count],
+                    &mut slopes[..count],
+                )?;
             }
-            let slopes = self.slopes.each_ref().map(|slopes| &slopes[..count]);
-            for (state, (correction, increment)) in
-                self.corrections[..count].iter_mut().zip(&self.increments).enumerate()
+            let stages = Triple(self.slopes.each_ref()).map(|slopes| blocks(slopes));
+            for (block, (correction, increment)) in
+                self.corrections.iter_mut().zip(&self.increments).enumerate()
             {
-                *correction = Triple(apply(&FROM_STAGES, from_fn(|stage| slopes[stage][state])))
-                    - shift * *increment;
+                let slopes = stages.map(|slopes| slopes[block]);
+                *correction = (Triple(apply(&FROM_STAGES, slopes.0)) - shift * *increment).split();
             }
-            self.factors.solve(&mut self.corrections);
-            let (mut size, mut zero) = (0.0, 0.0);
+            self.factors.solve(self.corrections.as_flattened_mut());
+            let mut largest = Largest::NONE;
             for (increment, correction, weight) in
                 itertools::izip!(&mut self.increments, &self.corrections, &self.weights)
             {
-                *increment = *increment + *correction;
-                let own = correction.size();
-                (size, zero) = (larger(own * weight, size), zero + 0.0 * own);
+                let correction = Triple::join(correction);
+                *increment = *increment + correction;
+                largest.add(correction.size() * *weight, correction.size());
             }
+            let size = largest.value();
             // With an old Jacobian, only a second iteration shows that a small correction is enough.
             let contraction = size / earlier;
             self.contraction = if iteration == 0 { 0.0 } else { contraction };
-            if zero != 0.0 {
+            if !largest.is_finite() {
                 break;
             } else if size == 0.0
                 || system.is_linear()
@@ -254,39 +267,56 @@ impl Radau {
 
     /// Two defects go through one solution: that inside the step, and that at its start, where a kink
     /// before the first node shows.
-    fn estimate_errors(&mut self, system: &mut impl System, segment: &mut Segment) -> Outcome<()> {
+    #[inline(always)]
+    fn estimate_error(
+        &mut self,
+        system: &mut impl System,
+        segment: &mut Segment,
+        settings: &Settings,
+    ) -> Outcome<f64> {
         let (length, [probed, ..], [slopes, ..]) =
             (segment.length(), &mut self.states, &mut self.slopes);
-        let rate = length.recip();
-        for (state, increment) in self.increments.iter().enumerate() {
-            let (powers, before) = (apply(&TO_POWERS, increment.0), segment.before[state]);
-            let (added, slope) = evaluate(&powers, PROBE);
-            (probed[state], segment.after[state]) =
-                (before + added, before + apply(&TO_STAGES, increment.0)[STAGES - 1]);
-            let at_start = START_WEIGHT * (rate * powers[0] - self.first_slopes[state]);
-            self.corrections[state] = Triple([at_start, 0.0, 0.0, 0.0, rate * slope]);
-        }
-        system.slopes(segment.start + PROBE * length, probed, slopes)?;
-        self.corrections.iter_mut().zip(slopes).for_each(|(defect, slope)| defect.0[4] -= *slope);
-        self.factors.solve(&mut self.corrections);
-        for (error, Triple([re, _, im, _, inside])) in
-            segment.errors.iter_mut().zip(&self.corrections)
+        let (rate, count) = (length.recip(), segment.states);
+        for (block, (increment, &before)) in
+            self.increments.iter().zip(blocks(&segment.before)).enumerate()
         {
+            let powers = apply(&TO_POWERS, increment.0);
+            let (added, slope) = evaluate(powers, PROBE);
+            blocks_mut(probed)[block] = before + added;
+            blocks_mut(&mut segment.after)[block] =
+                before + apply(&TO_STAGES, increment.0)[STAGES - 1];
+            let at_start = START_WEIGHT * (rate * powers[0] - blocks(&self.first_slopes)[block]);
+            let zero = Lanes::ZERO;
+            self.corrections[block] = Triple([at_start, zero, zero, zero, rate * slope]).split();
+        }
+        system.slopes(segment.start + PROBE * length, &probed[..count], &mut slopes[..count])?;
+        let defects = self.corrections.as_flattened_mut();
+        defects.iter_mut().zip(slopes).for_each(|(defect, slope)| defect.0[4] -= *slope);
+        self.factors.solve(defects);
+        for (error, Triple([re, _, im, _, inside])) in segment.errors.iter_mut().zip(&*defects) {
             *error = larger(re.abs() + im.abs(), inside.abs());
         }
-        Ok(())
+        Ok(segment.error(settings))
     }
 
     pub fn accept(&mut self, segment: &mut Segment) {
         self.last_length = segment.length();
         let rate = self.last_length.recip();
-        let terms = segment.make_terms(segment.states, 3, rate).as_chunks_mut::<3>().0;
-        for (terms, increment, last, slope) in
-            itertools::izip!(terms, &self.increments, &mut self.last, &mut self.first_slopes)
-        {
-            *last = apply(&TO_POWERS, increment.0);
-            let Triple([a, b, c, d, e]) = Triple(*last).scaled(rate);
-            (*terms, *slope) = ([[a, b], [c, d], [e, 0.0]], rate * evaluate(last, 1.0).1);
-        }
+        let terms = segment.make_terms(self.last.len() * LANES, 3, rate).as_chunks_mut::<3>().0;
+        widest(
+            #[inline(always)]
+            || {
+                for (block, terms) in terms.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+                    let last = apply(&TO_POWERS, self.increments[block].0);
+                    self.last[block] = last;
+                    blocks_mut(&mut self.first_slopes)[block] = rate * evaluate(last, 1.0).1;
+                    for (terms, &Triple([a, b, c, d, e])) in
+                        terms.iter_mut().zip(&Triple(last).map(|power| rate * power).split())
+                    {
+                        *terms = [[a, b], [c, d], [e, 0.0]];
+                    }
+                }
+            },
+        );
     }
 }

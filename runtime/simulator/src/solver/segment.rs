@@ -1,10 +1,8 @@
 //! The last step, as every method leaves it: its two ends, and a polynomial between them.
 
 use super::Settings;
+use super::lanes::{LANES, Largest, blocks};
 use crate::larger;
-
-/// Vectors are padded with zeros to whole blocks, which the compiler turns into SIMD.
-pub const BLOCK: usize = 4;
 
 #[derive(Clone)]
 pub struct Segment {
@@ -37,7 +35,7 @@ pub fn horner(terms: &[[f64; 2]], x: f64) -> f64 {
 
 impl Segment {
     pub(super) fn new(states: usize) -> Segment {
-        let [before, after, errors] = [(); 3].map(|()| vec![0.0; states.next_multiple_of(BLOCK)]);
+        let [before, after, errors] = [(); 3].map(|()| vec![0.0; states.next_multiple_of(LANES)]);
         Segment {
             start: 0.0,
             end: 0.0,
@@ -140,14 +138,16 @@ impl Segment {
     }
 
     /// The largest error, relative to the tolerance. It is infinite unless all is finite.
-    #[inline]
+    #[inline(always)]
     pub(super) fn error(&self, settings: &Settings) -> f64 {
-        let (mut largest, mut zero) = (0.0, 0.0);
-        for (size, error) in self.measures() {
-            largest = larger(error / settings.allowed(size), largest);
-            zero += 0.0 * (size + error);
+        let mut largest = Largest::NONE;
+        for (before, after, error) in
+            itertools::izip!(blocks(&self.before), blocks(&self.after), blocks(&self.errors))
+        {
+            let (size, error) = (before.abs().larger(after.abs()), error.abs());
+            largest.add(error / size.map(|size| settings.allowed(size)), size + error);
         }
-        if zero == 0.0 { largest } else { f64::INFINITY }
+        if largest.is_finite() { largest.value() } else { f64::INFINITY }
     }
 
     pub(super) fn worst_state(&self, settings: &Settings) -> usize {

@@ -3,9 +3,8 @@
 
 use hemiola_model::Series;
 
-use super::kernels::sized;
 use super::segment::{Segment, horner};
-use super::{Settings, System, rough_exp2, rough_log2};
+use super::{Settings, System, rough_exp2, rough_log2, sized};
 use crate::{Method, Outcome, smaller};
 
 const LOWEST_ORDER: usize = 4;

@@ -1,7 +1,7 @@
 //! The factors of a small matrix.
 
 use super::{Rows, Triple};
-use crate::solver::kernels::sized;
+use crate::solver::sized;
 
 #[derive(Clone)]
 pub struct Dense {

@@ -5,80 +5,15 @@
 
 mod dense;
 mod sparse;
-
-use std::array::from_fn;
-use std::ops::{Add, Mul, Sub};
+mod triple;
 
 use super::Rows;
+use super::lanes::widest;
 use dense::Dense;
 use sparse::Sparse;
+pub use triple::Triple;
 
 const LARGEST_DENSE: usize = 10;
-
-/// Two complex numbers and a real one: both real parts, both imaginary parts, and then that.
-#[derive(Clone, Copy)]
-pub struct Triple(pub [f64; 5]);
-
-impl Triple {
-    pub const ZERO: Triple = Triple([0.0; 5]);
-
-    #[inline(always)]
-    fn real(x: f64) -> Triple {
-        Triple([x, x, 0.0, 0.0, x])
-    }
-
-    #[inline(always)]
-    pub fn scaled(self, factor: f64) -> Triple {
-        Triple(from_fn(|at| self.0[at] * factor))
-    }
-
-    #[inline(always)]
-    pub fn size(self) -> f64 {
-        let [a, b, c, d, e] = self.0;
-        (a.abs() + c.abs()) + (b.abs() + d.abs()) + e.abs()
-    }
-
-    #[inline(always)]
-    fn inverse(self) -> Triple {
-        let [a, b, c, d, e] = self.0;
-        let (first, second) = ((a * a + c * c).recip(), (b * b + d * d).recip());
-        Triple([a * first, b * second, -c * first, -d * second, e.recip()])
-    }
-}
-
-impl Add for Triple {
-    type Output = Triple;
-
-    #[inline(always)]
-    fn add(self, other: Triple) -> Triple {
-        Triple(from_fn(|at| self.0[at] + other.0[at]))
-    }
-}
-
-impl Sub for Triple {
-    type Output = Triple;
-
-    #[inline(always)]
-    fn sub(self, other: Triple) -> Triple {
-        Triple(from_fn(|at| self.0[at] - other.0[at]))
-    }
-}
-
-impl Mul for Triple {
-    type Output = Triple;
-
-    #[inline(always)]
-    fn mul(self, Triple(y): Triple) -> Triple {
-        let x = self.0;
-        Triple([
-            x[0] * y[0] - x[2] * y[2],
-            x[1] * y[1] - x[3] * y[3],
-            x[0] * y[2] + x[2] * y[0],
-            x[1] * y[3] + x[3] * y[1],
-            x[4] * y[4],
-        ])
-    }
-}
 
 #[derive(Clone)]
 pub enum Factors {
@@ -113,20 +48,29 @@ impl Factors {
     pub fn factorise(&mut self, jacobian: &Rows, shift: Triple) {
         match self {
             Factors::Dense(dense) => dense.factorise(jacobian, shift),
-            Factors::Sparse(sparse) => sparse.factorise(jacobian, shift),
+            Factors::Sparse(sparse) => widest(
+                #[inline(always)]
+                || sparse.factorise(jacobian, shift),
+            ),
         }
     }
 
     pub fn solve(&mut self, values: &mut [Triple]) {
         match self {
             Factors::Dense(dense) => dense.solve(values),
-            Factors::Sparse(sparse) => sparse.solve(values),
+            Factors::Sparse(sparse) => widest(
+                #[inline(always)]
+                || sparse.solve(values),
+            ),
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::array::from_fn;
+    use std::ops::Sub;
+
     use super::*;
 
     /// Each row has its diagonal, and the columns that `others` gives.
@@ -161,7 +105,10 @@ mod tests {
                         .iter()
                         .map(|&(column, value)| solved[column].scaled(value));
                     let residual = terms.fold(shift * solved[row] - given[row], Sub::sub);
-                    assert!(residual.size() < 1e-13, "row {row} of {size}");
+                    assert!(
+                        residual.0.iter().map(|part| part.abs()).sum::<f64>() < 1e-13,
+                        "row {row} of {size}"
+                    );
                 }
             }
         }

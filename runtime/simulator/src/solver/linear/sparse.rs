@@ -137,6 +137,7 @@ impl Sparse {
         Some(upper.iter().map(|row| (row.len() + 1).pow(2) as f64).sum())
     }
 
+    #[inline(always)]
     pub fn factorise(&mut self, jacobian: &Rows, shift: Triple) {
         let row = &mut self.row[..];
         for (rank, &state) in self.order.iter().enumerate() {
@@ -161,6 +162,7 @@ impl Sparse {
         }
     }
 
+    #[inline(always)]
     pub fn solve(&self, values: &mut [Triple]) {
         for (rank, &state) in self.order.iter().enumerate() {
             values[state] = self
