@@ -26,7 +26,7 @@ pub struct Program {
     /// Each after those that it calls.
     pub machines: PrimaryMap<MachineId, Machine>,
     pub main: MachineId,
-    /// The other parts of a hybrid model.
+    /// The other parts of a hybrid model. Several may share a machine.
     pub upstream: Vec<MachineId>,
     /// Comes before `main`. It steps once, as that is reset. Its inputs are the open
     /// parameters, and its outputs the globals.
@@ -68,7 +68,7 @@ impl Slot {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Instance {
     pub machine: MachineId,
     /// In a loop, each iteration has its own.
@@ -110,7 +110,7 @@ impl From<Memory> for Place {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Statement {
     Compute {
         target: Local,
@@ -143,7 +143,7 @@ pub enum Statement {
     Call(Box<Call>),
 }
 
-#[derive(Clone)]
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Call {
     pub instance: InstanceId,
     /// Which of the instance's copies.
@@ -153,7 +153,7 @@ pub struct Call {
     pub outputs: Vec<Argument<Local>>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Argument<S> {
     Scalar(S),
     /// The elements from this place on.

@@ -8,6 +8,7 @@ mod operator;
 mod print;
 mod prune;
 mod series;
+mod share;
 mod simplify;
 mod tape;
 mod verify;
@@ -17,6 +18,7 @@ use hemiola_model::{Description, Function, Source};
 pub use fold::fold;
 pub use form::*;
 pub use operator::*;
+pub use share::share;
 pub use verify::verify;
 
 /// Sees the program after each pass.

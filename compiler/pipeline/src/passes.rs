@@ -224,6 +224,8 @@ fn polish(
         hemiola_machine::differentiate(&mut machine, &mut description, insists_on_series);
         verifier.of_machine()("differentiate", &machine);
         hemiola_machine::optimise(&mut machine, &mut verifier.of_machine());
+        hemiola_machine::share(&mut machine, &mut description);
+        verifier.of_machine()("share", &machine);
         description.can_leap =
             machine.machines[machine.main].functions.contains_key(&Function::Leap);
         let impure = machine.impure();

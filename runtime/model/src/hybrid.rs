@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Function, Port, Shape, Site, Sites, Timing};
+use crate::{Description, Function, Port, Shape, Site, Sites, Timing, Word};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hybrid {
@@ -17,6 +17,8 @@ pub struct Hybrid {
     /// The inputs that only a reaction changes, and those that a flow may change too.
     pub held: Vec<Link>,
     pub driven: Vec<Link>,
+    /// The input of its `Reset`: what sets it apart from the other parts that run the same code.
+    pub numbers: Vec<Word>,
     /// In words.
     pub outputs: usize,
     /// Of the derivatives, and of the crossings.
@@ -109,7 +111,8 @@ impl Hybrid {
             (states + driven, self.tapes.unwrap_or_default());
         let (guards, watches) = (self.timing.guards.len(), self.timing.watches.len());
         match function {
-            Function::Reset | Function::Leap => (0, 0),
+            Function::Reset => (self.numbers.len(), 0),
+            Function::Leap => (0, 0),
             Function::Step => (
                 held + 1 + flow + crossings + guards,
                 self.outputs + 1 + states + 2 * crossings + timers + 2 * watches,

@@ -12,13 +12,13 @@ use hemiola_machine::{
     Argument, Atom, Body, Call, Local, MachineId, Memory, Operand, Place, Program, Scalar,
     Statement,
 };
-use hemiola_model::{Context, Function};
+use hemiola_model::{Context, Function, Width};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
-use super::Error;
 use super::define::Functions;
 use super::layout::{Frame, Layout};
+use super::{Error, plain};
 
 const WORD: i64 = 8;
 
@@ -159,7 +159,7 @@ impl Translator<'_, '_> {
         statements.iter().try_for_each(|statement| self.statement(statement))
     }
 
-    fn statement(&mut self, statement: &Statement) -> Result<(), Error> {
+    pub fn statement(&mut self, statement: &Statement) -> Result<(), Error> {
         match statement {
             Statement::Compute { target, operator, operands } => {
                 let value = self.compute(*operator, operands, self.body.locals[*target].1)?;
@@ -191,10 +191,7 @@ impl Translator<'_, '_> {
                 self.store(address, *value);
             }
             Statement::Switch { on, cases } => self.switch(*on, cases)?,
-            Statement::Loop { index, count, body } => self.repeat(*count, |this, counter| {
-                this.assign(*index, counter);
-                this.block(body)
-            })?,
+            Statement::Loop { index, count, body } => self.iterate(*index, *count, body)?,
             Statement::Leave { unless } => {
                 let (stays, next) = (self.operand(*unless), self.builder.create_block());
                 let exit = *self.exits.last().ok_or("no loop is there to leave")?;
@@ -236,7 +233,7 @@ impl Translator<'_, '_> {
         }
     }
 
-    fn assign(&mut self, target: Local, value: Value) {
+    pub fn assign(&mut self, target: Local, value: Value) {
         match (self.shared(target), self.variables.get(&target)) {
             (Some(address), _) => self.store_value(address, value),
             (None, Some(&variable)) => self.builder.def_var(variable, value),
@@ -271,7 +268,7 @@ impl Translator<'_, '_> {
         (self.builder.ins().iadd(base, scaled), bytes(offset) as i32)
     }
 
-    fn address(&mut self, place: Place) -> (Value, i32) {
+    pub fn address(&mut self, place: Place) -> (Value, i32) {
         let [state, input, output, scratch] = self.bases;
         let (base, offset) = match place.memory {
             Memory::Field(at) => (state, self.layout.states[self.machine].fields[at]),
@@ -356,9 +353,28 @@ impl Translator<'_, '_> {
         Ok(())
     }
 
+    fn iterate(&mut self, index: Local, count: u32, body: &[Statement]) -> Result<(), Error> {
+        let once = |this: &mut Self, counter| {
+            this.assign(index, counter);
+            this.block(body)
+        };
+        let is_own = |local| self.shared(local).is_none() && !self.variables.contains_key(&local);
+        let ways = plain::ways(self.body, (index, count, body), is_own);
+        let Some(ways) = ways.filter(|_| self.program.widths.float == Width::Bits64) else {
+            return self.repeat(count, 1, once);
+        };
+        self.repeat(count & !1, 2, |this, first| this.paired((index, first), body, &ways))?;
+        if count % 2 == 1 {
+            let last = self.builder.ins().iconst(types::I64, i64::from(count - 1));
+            once(self, last)?;
+        }
+        Ok(())
+    }
+
     fn repeat(
         &mut self,
         count: u32,
+        stride: i64,
         body: impl FnOnce(&mut Self, Value) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let (head, after) = (self.builder.create_block(), self.builder.create_block());
@@ -375,7 +391,7 @@ impl Translator<'_, '_> {
         self.exits.push(after);
         body(self, counter)?;
         self.exits.pop();
-        let next = self.builder.ins().iadd_imm_u(counter, 1);
+        let next = self.builder.ins().iadd_imm_u(counter, stride);
         let more = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, next, i64::from(count));
         self.builder.ins().brif(more, head, &[BlockArg::Value(next)], after, &[]);
         self.builder.seal_block(head);
@@ -385,7 +401,7 @@ impl Translator<'_, '_> {
     }
 
     fn copy(&mut self, from: (Value, i32), to: (Value, i32), words: u32) -> Result<(), Error> {
-        self.repeat(words, |this, index| {
+        self.repeat(words, 1, |this, index| {
             let bytes = this.builder.ins().imul_imm_s(index, WORD);
             let [source, target] = [from.0, to.0].map(|base| this.builder.ins().iadd(base, bytes));
             let word = this.builder.ins().load(types::I64, MemFlagsData::trusted(), source, from.1);

@@ -4,7 +4,9 @@ mod define;
 mod function;
 mod layout;
 mod operators;
+mod pairs;
 mod parts;
+mod plain;
 
 use cranelift_codegen::ir::types;
 use cranelift_codegen::isa::{self, OwnedTargetIsa};

@@ -28,8 +28,11 @@ impl Translator<'_, '_> {
     ) -> Result<Value, Error> {
         use Operator::*;
         let values: Vec<Value> = operands.iter().map(|&operand| self.operand(operand)).collect();
-        let on_floats =
-            operands.first().is_some_and(|&operand| self.body.scalar(operand) == Scalar::Float);
+        if operands.first().is_some_and(|&operand| self.body.scalar(operand) == Scalar::Float)
+            && let Some(value) = self.on_floats(operator, &values)
+        {
+            return Ok(value);
+        }
         let (int, float) = (self.c_type(Scalar::Int), self.c_type(Scalar::Float));
         let ins = self.builder.ins();
         Ok(match (operator, &values[..]) {
@@ -39,14 +42,6 @@ impl Translator<'_, '_> {
             (And, &[a, b]) => ins.band(a, b),
             (Or, &[a, b]) => ins.bor(a, b),
             (Xor, &[a, b]) => ins.bxor(a, b),
-            (Negate, &[a]) if on_floats => ins.fneg(a),
-            (Add, &[a, b]) if on_floats => ins.fadd(a, b),
-            (Subtract, &[a, b]) if on_floats => ins.fsub(a, b),
-            (Multiply, &[a, b]) if on_floats => ins.fmul(a, b),
-            (Divide, &[a, b]) if on_floats => ins.fdiv(a, b),
-            (Equal, &[a, b]) if on_floats => ins.fcmp(FloatCC::Equal, a, b),
-            (Less, &[a, b]) if on_floats => ins.fcmp(FloatCC::LessThan, a, b),
-            (LessOrEqual, &[a, b]) if on_floats => ins.fcmp(FloatCC::LessThanOrEqual, a, b),
             (Negate, &[a]) => ins.ineg(a),
             (Add, &[a, b]) => ins.iadd(a, b),
             (Subtract, &[a, b]) => ins.isub(a, b),
@@ -87,6 +82,26 @@ impl Translator<'_, '_> {
                 )?
             }
             _ => return Err(format!("{operator:?} cannot take {} operands", values.len()).into()),
+        })
+    }
+
+    /// The operations that take floats and pairs of them alike.
+    pub fn on_floats(&mut self, operator: Operator, values: &[Value]) -> Option<Value> {
+        use Operator::*;
+        let ins = self.builder.ins();
+        Some(match (operator, values) {
+            (Copy, &[a]) => a,
+            (Negate, &[a]) => ins.fneg(a),
+            (Add, &[a, b]) => ins.fadd(a, b),
+            (Subtract, &[a, b]) => ins.fsub(a, b),
+            (Multiply, &[a, b]) => ins.fmul(a, b),
+            (Divide, &[a, b]) => ins.fdiv(a, b),
+            (Equal, &[a, b]) => ins.fcmp(FloatCC::Equal, a, b),
+            (Less, &[a, b]) => ins.fcmp(FloatCC::LessThan, a, b),
+            (LessOrEqual, &[a, b]) => ins.fcmp(FloatCC::LessThanOrEqual, a, b),
+            (Math(self::Math::Fabs), &[a]) => ins.fabs(a),
+            (Math(self::Math::Sqrt), &[a]) => ins.sqrt(a),
+            _ => return None,
         })
     }
 
@@ -140,8 +155,6 @@ impl Translator<'_, '_> {
     fn math(&mut self, function: Math, values: &[Value]) -> Result<Value, Error> {
         let ins = self.builder.ins();
         Ok(match function {
-            Math::Fabs => ins.fabs(values[0]),
-            Math::Sqrt => ins.sqrt(values[0]),
             Math::Floor => ins.floor(values[0]),
             Math::Ceil => ins.ceil(values[0]),
             Math::Trunc => ins.trunc(values[0]),

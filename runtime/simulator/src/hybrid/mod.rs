@@ -33,6 +33,7 @@ pub use leap::Leaper;
 use leap::Tempo;
 use output::{Output, Row};
 use part::Part;
+use plant::Plant;
 use world::{Common, World};
 
 /// So many of the last reactions of an endless cascade are looked at for its causes.
@@ -188,8 +189,10 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
 
     /// The main part computes the globals, and it alone takes the parameters.
     fn reset(&mut self, at: usize) -> Outcome<()> {
-        let input = if at + 1 == self.parts.len() { self.parameters } else { &[] };
-        self.parts[at].reactor.plant.model.call(self.common.host, Function::Reset, input, &mut [])
+        let is_main = at + 1 == self.parts.len();
+        let Plant { model, hybrid, .. } = &mut self.parts[at].reactor.plant;
+        let input = if is_main { self.parameters } else { &hybrid.numbers };
+        model.call(self.common.host, Function::Reset, input, &mut [])
     }
 
     fn all(&mut self) -> Outcome<()> {
