@@ -147,6 +147,83 @@ fn count(stats: &str, name: &str) -> u64 {
         .unwrap()
 }
 
+const LEAPING: &str = "
+let hybrid ball kick = y where
+  rec der y = v init 1.0 and der v = -9.81 init kick reset up (-. y) -> kick
+let hybrid sampled goal = x where
+  rec der x = u -. x init 0.0 and u = present (period (0.01)) -> goal -. last x init 0.0
+let hybrid echo () = x where
+  rec der x = u +. y init 0.0 and init u = 1.0 and present (period (0.01)) -> do u = -. last u done
+  and der y = 0.0 init 0.0 reset (disc (last u)) -> last y +. 1.0
+let hybrid relay () = y where
+  rec der t = 1.0 init 0.0 and u = present up (y) -> -1.0 | up (-. y) -> 1.0 init 1.0
+  and der y = u +. 1.2 *. sin t init -1.0
+let hybrid wave rate = x where rec der x = v init 1.0 and der v = -. rate *. sin x init 0.0
+let hybrid stiff () = y where rec der t = 1.0 init 0.0 and der y = -1e6 *. (y -. sin t) init 1.0
+let hybrid crowd () = all where
+  forall i in 1 .. 20, y out all do y = ball (float i) done
+
+let hybrid mixed () = (crowd (), sampled 1.0, echo (), relay (), wave 9.0, stiff ())
+let hybrid lone () = x where rec x = sampled 2.0
+let hybrid driven goal = (sampled goal, ball 3.0)
+let hybrid rarely () = (wave 9e4, wave 7e4, z) where rec der z = 1.0 init 0.0 reset up (last z -. 70.0) -> 0.0
+let hybrid fails limit = n where
+  rec der t = 1.0 init 0.0 and n = present up (t -. limit) -> 1 / (last n) init 0
+let hybrid failing () = (crowd (), fails 171.0, fails 170.0)
+let hybrid talking () = (crowd (), ()) where present (period (50.0)) -> do () = print_string \"tick\\n\" done
+";
+
+#[test]
+fn leaps_and_threads_change_no_bit() {
+    let folder =
+        folder(&[("model.zls", LEAPING), ("goal.csv", "time,goal\n0,1\n90,2\n90,5\n200,0\n")]);
+    for (options, status, leaps) in [
+        ("mixed --at 1,77,200 --chatter slide", 0, true),
+        ("mixed --from 199.9 --chatter slide --crossings contact", 0, true),
+        ("lone --final", 0, true),
+        ("driven --input goal.csv --at 90,150", 0, true),
+        ("rarely --every 20", 0, true),
+        ("failing --final", 3, true),
+        ("talking --final", 0, false),
+    ] {
+        let run = |more: &str| {
+            let line = format!("run model.zls --until 200 --stats --main {options} {more}");
+            let (trace, told) = finish(&mut hemiola(&folder, &line), status);
+            let stop = told.lines().find(|line| line.starts_with("error")).map(str::to_owned);
+            ((trace, stop, count(&told, "steps"), count(&told, "events")), count(&told, "leaps"))
+        };
+        // A log looks at every event, so the parts take turns.
+        let [held, one, many] = ["--events log.csv", "--threads 1", "--threads 3"].map(run);
+        assert_eq!((&one.0, 0), (&held.0, held.1), "{options}");
+        assert_eq!(one, many, "{options}");
+        assert_eq!(one.1 > 0, leaps, "{options}");
+    }
+}
+
+#[test]
+fn parts_that_differ_in_their_numbers_share_their_code() {
+    let model = "
+      let hybrid decay (rate, step) = (x, n) where
+        rec der x = -. rate *. x init 1.0 and n = present (period (1.0)) -> last n + step init 0
+      let hybrid one () = x where (x, _) = decay (0.5, 3)
+      let hybrid main () = (x, y, z, l, m, n) where
+        rec (y, m) = decay (0.25, 2) and (x, l) = decay (0.5, 3) and (z, n) = decay (0.75, 7)";
+    let (code, _) =
+        finish(&mut hemiola(&folder(&[("model.zls", model)]), "emit machine model.zls"), 0);
+    // One for the three decays, and one for the three counters.
+    assert_eq!(code.lines().filter(|line| line.starts_with("machine main'")).count(), 2, "{code}");
+    let row = |options: &str| -> Vec<f64> {
+        let (trace, _) =
+            run(model, &format!("--at 4.5 --solver taylor --rtol 1e-12 --atol 0 {options}"));
+        trace.lines().nth(1).unwrap().split(',').skip(1).map(|cell| cell.parse().unwrap()).collect()
+    };
+    let (all, [x, y, z]) =
+        (row("--main main"), [0.5f64, 0.25, 0.75].map(|rate| (-4.5 * rate).exp()));
+    let expected = [x, y, z, 15.0, 10.0, 35.0];
+    assert!((0..6).all(|at| (all[at] - expected[at]).abs() < 1e-11), "{all:?}");
+    assert_eq!(row("--main one"), all[..1]);
+}
+
 /// A wrong recurrence would give the right values too, but only by very short steps.
 #[test]
 fn the_series_of_every_smooth_function_is_right() {

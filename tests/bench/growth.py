@@ -89,6 +89,10 @@ def growth(bench: Bench) -> bool:
         met.append(
             report(f"{name}: memory", after.mebibytes / before.mebibytes, "times", MOST_GROWTH)
         )
+        if name == "array":
+            few, many = (int(bench.stats(HEMIOLA, *command)["steps"]) for command in commands)
+            each = after.seconds / before.seconds * few / many
+            met.append(report(f"array: a step, of {few} and {many}", each, "times", MOST_GROWTH))
     before, after = (
         bench.time(HEMIOLA, "run", "ball.zls", f"--until={end}", "-o/dev/null")
         for end in (1e5, 1e6)

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import growth
 import noncausal
+import parts
 import precision
 import ratios
 import search
@@ -25,6 +26,7 @@ STUDIES = {
     "growth": growth.growth,
     "noncausal": noncausal.costs,
     "output": growth.output,
+    "parts": parts.costs,
     "precision": precision.plot,
     "search": search.fischer,
 }

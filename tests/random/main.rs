@@ -3,6 +3,7 @@
 mod choices;
 mod constraints;
 mod expressions;
+mod loops;
 mod mutations;
 mod programs;
 mod while_programs;
@@ -193,6 +194,25 @@ fn solvers_agree(program: &str) -> Result<bool, String> {
 #[test]
 fn hybrid_models_run_alike_however_they_are_solved() {
     assert!(search(seeds(0..60), |choices| programs::program(choices, true), solvers_agree) > 0.3);
+}
+
+/// Whether it leaps. If so, it must give the same bits as when a log of events keeps it from leaping.
+fn leaps_agree(program: &str) -> Result<bool, String> {
+    let run = |options: &str| {
+        let options =
+            format!("run --at 0.7654,4.321 --max-step 1e-4 --max-cascade 20 --stats{options}");
+        hemiola(program, &options.split(' ').collect::<Vec<_>>())
+    };
+    let (free, held) = (run(""), run(" --events log.csv"));
+    if (free.status, &free.stdout) != (held.status, &held.stdout) {
+        return Err(format!("leaps change it\n{}{}", text(&free.stdout), text(&held.stdout)));
+    }
+    Ok(text(&free.stderr).lines().any(|line| line.starts_with("leaps: ") && line != "leaps: 0"))
+}
+
+#[test]
+fn hybrid_models_run_alike_with_and_without_leaps() {
+    assert!(search(seeds(0..40), |choices| programs::program(choices, true), leaps_agree) > 0.2);
 }
 
 /// The share of the damaged cases in one language that get past the parser.

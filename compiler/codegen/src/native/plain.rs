@@ -8,7 +8,7 @@ const LEAST_COUNT: u32 = 8;
 const LONGEST_BODY: usize = 500;
 
 /// How a statement runs for a pair of iterations.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Way {
     /// Its result is the same in both.
     Once,
@@ -132,5 +132,33 @@ impl Survey {
             false if has_paired_form => Way::Paired,
             false => Way::Twice,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The loop `field[i] = 2 * source[i + shift]`.
+    fn doubling(source: Memory, shift: i64) -> Option<Vec<Way>> {
+        let (mut function, mut body) = (Body::default(), Vec::new());
+        let counter = function.locals.push((None, Scalar::Int));
+        let own = Operand::Variable(counter);
+        let index = function.compute(&mut body, Operator::Add, &[own, Operand::of(shift)]);
+        let loaded = function.load(&mut body, Place { memory: source, index }, Scalar::Float);
+        let value = function.compute(&mut body, Operator::Multiply, &[Operand::of(2.0), loaded]);
+        body.push(Statement::Store {
+            place: Place { memory: Memory::Field(0), index: own },
+            value,
+        });
+        ways(&function, (counter, 100, &body), |_| true)
+    }
+
+    #[test]
+    fn a_loop_runs_in_pairs_unless_an_iteration_reads_another() {
+        use Way::*;
+        assert_eq!(doubling(Memory::Input(0), 1), Some(vec![Twice, Paired, Paired, Paired]));
+        assert_eq!(doubling(Memory::Field(0), 0), Some(vec![Paired; 3]));
+        assert_eq!(doubling(Memory::Field(0), -1), None);
     }
 }

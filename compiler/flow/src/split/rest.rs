@@ -22,9 +22,24 @@ pub fn rests(program: &Program, reacting: &Node) -> bool {
         }
     }
     simplify(program, &mut quiet);
+    // Two memories of one value are equal after any reaction.
+    let content = |memory: Var| {
+        let equation = &reacting.equations[memory];
+        match equation.definition {
+            Definition::Delay { next: kept, .. }
+            | Definition::Last { of: kept, slope: None, .. }
+                if reacting.conditions(equation.clock).next().is_none() =>
+            {
+                Some((equation.clock, kept))
+            }
+            _ => None,
+        }
+    };
+    let are_equal =
+        |a: Var, b: Var| a == b || content(a).is_some_and(|own| Some(own) == content(b));
     quiet.equations.iter().all(|(variable, equation)| match &equation.definition {
         Definition::Delay { next: kept, .. } | Definition::Last { of: kept, .. } => {
-            alias(&quiet, *kept) == Atom::Variable(variable)
+            alias(&quiet, *kept).variable().is_some_and(|other| are_equal(variable, other))
                 && equation.definition.resets().is_empty()
         }
         Definition::Apply(operator, _) => operator.is_pure(),
