@@ -14,7 +14,9 @@ def costs(bench: Bench) -> bool:
         return min(float(bench.stats(HEMIOLA, *command)["seconds"]) for _ in range(bench.repeat))
 
     cores = len(os.sched_getaffinity(0))
-    print(f"\ncrowd to time 1000: {elapsed(1) / elapsed(cores):.2f} times as fast on {cores} threads")
+    print(
+        f"\ncrowd to time 1000: {elapsed(1) / elapsed(cores):.2f} times as fast on {cores} threads"
+    )
 
     ball = (HERE / "models/crowd.zls").read_text().split("let sum")[0]
     instances = " + ".join(f"ball {3 + 2 * k / COUNT!r}" for k in range(COUNT))

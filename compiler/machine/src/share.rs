@@ -15,10 +15,12 @@ const NUMBERS: [Scalar; 2] = [Scalar::Float, Scalar::Int];
 struct Pattern {
     fields: Vec<Form>,
     instances: Vec<Instance>,
-    functions: BTreeMap<Function, ([Vec<Form>; 3], Vec<Scalar>, Vec<Statement>)>,
+    functions: BTreeMap<Function, Code>,
 }
 
 type Form = (Scalar, Option<u32>);
+/// The records and arrays of a function, its locals, and its statements.
+type Code = ([Vec<Form>; 3], Vec<Scalar>, Vec<Statement>);
 
 pub fn share(program: &mut Program, description: &mut Description) {
     if program.upstream.len() < 2 {

@@ -18,6 +18,8 @@ use crate::{Host, Model};
 /// In [`Part::weight`]. A leap must pay for its threads and its copies.
 const LEAST_WORK: u64 = 1 << 14;
 const LEAST_STEPS: u64 = 8;
+/// Copying so many words of memory is one unit of work.
+const WORDS_COPIED: usize = 8;
 /// A longer one would hold up the progress bar, and lose much to Ctrl-C.
 const MOST_WORK: u64 = 1 << 24;
 const MOST_STEPS: u64 = 256;
@@ -111,9 +113,12 @@ impl<M: Model> Run<'_, '_, M> {
         let Run { now, tempo, output, common, parts, .. } = self;
         tempo.due = tempo.work + tempo.round.max(LEAST_WORK / 16);
         let barrier = output.next_look(*now).min(common.timeline.horizon()).min(self.end);
+        let records = parts.iter().flat_map(Part::memory).chain([&common.host.scratch[..]]);
+        let copying = || (records.map(<[_]>::len).sum::<usize>() / WORDS_COPIED) as u64;
         let plan = tempo
             .plan(*now, barrier, !output.shows(*now))
-            .filter(|plan| self.director.is_none() && (solvers > 1 || plan.allows_events));
+            .filter(|plan| self.director.is_none() && (solvers > 1 || plan.allows_events))
+            .filter(|plan| plan.work >= copying());
         let Some((Leaper(spread), plan)) = M::LEAPER.zip(plan) else { return };
         let Some(shares) = spread(&parts[..solvers], common, plan) else {
             tempo.disturb(*now);
