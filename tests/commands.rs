@@ -132,7 +132,9 @@ fn an_interrupted_run_keeps_its_rows_and_its_plot() {
         .unwrap();
     let mut trace = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
     trace.next();
-    finish(command(&folder, "sh", "-c").arg(format!("kill -INT {}", child.id())), 0);
+    // As `timeout` does. The full pipe keeps the run from ending in between.
+    let twice = format!("kill -INT {0}; kill -TERM {0} || true", child.id());
+    finish(command(&folder, "sh", "-c").arg(twice), 0);
     let last = trace.last().unwrap();
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert!(

@@ -147,6 +147,20 @@ fn count(stats: &str, name: &str) -> u64 {
         .unwrap()
 }
 
+#[test]
+fn a_reaction_that_fails_in_one_part_shows_in_none() {
+    let model = "let hybrid count m = q where
+      rec z = period (1.0 | 1.0)
+      and n = present z -> last n - 1 init m
+      and q = present z -> 12 / n init 0
+    let hybrid main () = (count 4, count 2, count 5)";
+    let folder = folder(&[("model.zls", model)]);
+    for options in ["--every 1", "--final", "--from 5", "--final --partition single"] {
+        let (trace, _) = finish(&mut hemiola(&folder, &format!("run model.zls {options}")), 3);
+        assert_eq!(trace.lines().last(), Some("2,4,12,3"), "{options}");
+    }
+}
+
 const LEAPING: &str = "
 let hybrid ball kick = y where
   rec der y = v init 1.0 and der v = -9.81 init kick reset up (-. y) -> kick

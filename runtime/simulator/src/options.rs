@@ -112,7 +112,7 @@ pub struct RunOptions {
     #[arg(long, value_name = "RULE", value_enum, default_value_t = Partition::Independent, help_heading = "Solver")]
     pub partition: Partition,
     /// Threads for independent parts, or for the runs of a sweep; they change no result [default: one for each core]
-    #[arg(long, value_name = "N", help_heading = "Solver")]
+    #[arg(long, value_name = "N", value_parser = count, help_heading = "Solver")]
     pub threads: Option<NonZeroUsize>,
 }
 
@@ -200,6 +200,10 @@ fn time(text: &str) -> Result<f64, &'static str> {
 
 fn positive(text: &str) -> Result<f64, &'static str> {
     time(text).ok().filter(|&x| x > 0.0).ok_or("expected a finite number above 0")
+}
+
+fn count(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "expected a whole number, 1 or more")
 }
 
 impl Default for RunOptions {

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::flag;
+use signal_hook::iterator::{Handle, Signals};
 
 use crate::halt::INTERRUPTED;
 use crate::{Halt, Host, Outcome};
@@ -16,12 +17,16 @@ use crate::{Halt, Host, Outcome};
 /// A shorter run shows no progress.
 const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
+/// Signals closer than this are one request: `timeout` sends to the process and then to its group.
+const ECHO: Duration = Duration::from_millis(500);
+const ENDING: [i32; 2] = [SIGINT, SIGTERM];
 const BAR_UNITS: f64 = 1e6;
 
 pub struct Pace {
     /// Set by a signal and by the ticks of the bar, so that the loops test one flag.
     attention: Arc<AtomicBool>,
     interrupted: Arc<AtomicBool>,
+    listener: Option<Handle>,
     bar: Option<ProgressBar>,
     shows_progress: bool,
     /// What a moment is called, and the last one if that is known.
@@ -40,17 +45,27 @@ impl Pace {
         factor: Option<f64>,
         shows_rows: bool,
     ) -> Pace {
-        let [attention, interrupted] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
-        for signal in [SIGINT, SIGTERM] {
+        let [attention, interrupted, is_overdue] = [(); 3].map(|()| Arc::new(AtomicBool::new(false)));
+        for signal in ENDING {
             // Without a handler the signal keeps its usual effect, which is no reason to refuse the run.
             _ = flag::register_conditional_shutdown(
                 signal,
                 INTERRUPTED.into(),
-                interrupted.clone(),
+                is_overdue.clone(),
             );
             _ = flag::register(signal, interrupted.clone());
             _ = flag::register(signal, attention.clone());
         }
+        let listener = Signals::new(ENDING).ok().map(|mut signals| {
+            let listener = signals.handle();
+            _ = thread::Builder::new().spawn(move || {
+                if signals.forever().next().is_some() {
+                    thread::sleep(ECHO);
+                    is_overdue.store(true, Ordering::SeqCst);
+                }
+            });
+            listener
+        });
         // A closed pipe is then an error of the write, as it is under the usual start of a Rust program.
         _ = flag::register(SIGPIPE, Arc::default());
 
@@ -72,6 +87,7 @@ impl Pace {
         Pace {
             attention,
             interrupted,
+            listener,
             bar: None,
             shows_progress,
             axis,
@@ -87,6 +103,7 @@ impl Pace {
         Pace {
             attention,
             interrupted,
+            listener: None,
             bar: None,
             shows_progress: false,
             axis: "",
@@ -167,6 +184,7 @@ impl Pace {
 
 impl Drop for Pace {
     fn drop(&mut self) {
+        self.listener.iter().for_each(Handle::close);
         self.clear();
     }
 }

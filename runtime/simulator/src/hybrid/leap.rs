@@ -10,7 +10,7 @@ use std::thread;
 use hemiola_model::{Function, STACK_BYTES, TIME_SLACK};
 
 use super::Run;
-use super::part::{Course, Part, Tally};
+use super::part::{Leash, Part, Tally};
 use super::world::{Common, World};
 use crate::pace::Pace;
 use crate::{Host, Model};
@@ -18,8 +18,9 @@ use crate::{Host, Model};
 /// In [`Part::weight`]. A leap must pay for its threads and its copies.
 const LEAST_WORK: u64 = 1 << 14;
 const LEAST_STEPS: u64 = 8;
-/// Copying so many words of memory is one unit of work.
+/// Copying so many words of memory is one unit of work. A part's many small buffers cost more than their words.
 const WORDS_COPIED: usize = 8;
+const WORK_OF_A_COPY: usize = 512;
 /// A longer one would hold up the progress bar, and lose much to Ctrl-C.
 const MOST_WORK: u64 = 1 << 24;
 const MOST_STEPS: u64 = 256;
@@ -31,9 +32,9 @@ const REACH: [f64; 2] = [0.25, 64.0];
 const OVERRUN: u64 = 16;
 
 /// The proof that other threads can run a model.
-pub struct Leaper<M>(
-    for<'a> fn(&[Part<'a, M>], &Common<'_, 'a>, Plan) -> Option<Vec<Share<'a, M>>>,
-);
+pub struct Leaper<M>(Spread<M>);
+
+type Spread<M> = for<'a> fn(&[Part<'a, M>], &Common<'_, 'a>, Plan) -> Option<Vec<Share<'a, M>>>;
 
 impl<M: Model + Send + Sync> Leaper<M> {
     pub const NEW: Leaper<M> = Leaper(spread);
@@ -114,7 +115,7 @@ impl<M: Model> Run<'_, '_, M> {
         tempo.due = tempo.work + tempo.round.max(LEAST_WORK / 16);
         let barrier = output.next_look(*now).min(common.timeline.horizon()).min(self.end);
         let records = parts.iter().flat_map(Part::memory).chain([&common.host.scratch[..]]);
-        let copying = || (records.map(<[_]>::len).sum::<usize>() / WORDS_COPIED) as u64;
+        let copying = || (records.map(<[_]>::len).sum::<usize>() / WORDS_COPIED + solvers * WORK_OF_A_COPY) as u64;
         let plan = tempo
             .plan(*now, barrier, !output.shows(*now))
             .filter(|plan| self.director.is_none() && (solvers > 1 || plan.allows_events))
@@ -162,10 +163,10 @@ fn spread<'a, M: Model + Send + Sync>(
         while let at = next.fetch_add(1, Ordering::Relaxed)
             && let Some(mut part) = parts.get(at).cloned()
         {
-            let course =
-                Course { limit, most_steps: OVERRUN * work / part.weight(), allows_events };
+            let leash =
+                Leash { limit, most_steps: OVERRUN * work / part.weight(), allows_events };
             let Some(tally) =
-                part.solo(&mut World { common: &mut common, upstream: &mut [] }, course)
+                part.solo(&mut World { common: &mut common, upstream: &mut [] }, leash)
             else {
                 next.store(parts.len(), Ordering::Relaxed);
                 return None;

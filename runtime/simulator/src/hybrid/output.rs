@@ -3,6 +3,7 @@
 use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
+use super::part::Part;
 use super::sampling::Sampling;
 use super::world::Common;
 use crate::checks::Comparison;
@@ -232,7 +233,10 @@ impl<M: Model> Run<'_, '_, M> {
         if !self.common.is_instant {
             self.compare_before((self.now * (1.0 + TIME_SLACK)).next_up())?;
         }
-        let Output { last, has_skipped, .. } = self.output;
+        let Output { last, has_skipped, keeps_outputs, .. } = self.output;
+        if keeps_outputs {
+            self.parts.iter_mut().for_each(Part::forget_reaction);
+        }
         match (self.output.sampling.is_grid(), self.common.is_instant) {
             (false, false) => self.rows_before((self.now * (1.0 + TIME_SLACK)).next_up()),
             (true, is_instant) if has_skipped || (!is_instant && self.now > last) => {

@@ -16,7 +16,7 @@ use super::stops;
 use super::world::{Common, World};
 use crate::solver::{Settings, Solver};
 use crate::{Chatter, Crossings, Model, Outcome, copy};
-pub use solo::{Course, Tally};
+pub use solo::{Leash, Tally};
 
 #[derive(Clone)]
 pub struct Part<'a, M> {
@@ -168,6 +168,13 @@ impl<'a, M: Model> Part<'a, M> {
             self.known = Known::Kept;
         }
         self.outputs(world, time).map(drop)
+    }
+
+    /// Goes back to the outputs that it has kept, as another part has failed in the same reaction.
+    pub fn forget_reaction(&mut self) {
+        if self.known == Known::Reaction {
+            self.known = Known::Kept;
+        }
     }
 
     fn sample(

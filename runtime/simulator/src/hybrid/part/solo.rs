@@ -16,7 +16,7 @@ pub struct Tally {
 
 /// How far it may go.
 #[derive(Clone, Copy)]
-pub struct Course {
+pub struct Leash {
     pub limit: f64,
     pub most_steps: u64,
     pub allows_events: bool,
@@ -25,10 +25,10 @@ pub struct Course {
 impl<'a, M: Model> Part<'a, M> {
     /// Goes on until its step passes the limit. None if it meets what must be handled in the order of
     /// time, such as a stop. It is then of no more use.
-    pub fn solo(&mut self, world: &mut World<'_, '_, 'a, M>, course: Course) -> Option<Tally> {
+    pub fn solo(&mut self, world: &mut World<'_, '_, 'a, M>, leash: Leash) -> Option<Tally> {
         let (mut tally, end) = (Tally::default(), world.common.options.end_time());
-        while self.reached < course.limit {
-            if tally.steps == course.most_steps || (self.event.is_some() && !course.allows_events) {
+        while self.reached < leash.limit {
+            if tally.steps == leash.most_steps || (self.event.is_some() && !leash.allows_events) {
                 return None;
             }
             (tally.steps, tally.latest) = (tally.steps + 1, self.reached);
