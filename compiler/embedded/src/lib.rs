@@ -4,6 +4,7 @@
 //! statements and expressions. C and Rust are two printers of that, and an FMU wraps the C.
 
 mod c;
+mod check;
 mod driver;
 mod fmu;
 mod module;

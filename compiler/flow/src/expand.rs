@@ -1,7 +1,7 @@
 //! Copies a node without its dead equations, and with some calls replaced by their bodies.
 
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
-use hemiola_source::{Class, Diagnostic, limits};
+use hemiola_source::{Diagnostic, limits};
 use rustc_hash::FxHashMap;
 
 use crate::*;
@@ -81,8 +81,7 @@ impl Copier<'_> {
                 self.node.name,
                 limits::EQUATIONS
             );
-            return Err(Diagnostic::new(Class::LIMIT, title)
-                .at(self.node.span)
+            return Err(Diagnostic::limit(title, self.node.span)
                 .help("repeat a part with `forall`, which stays a loop"));
         }
         // Equations may name later ones, so all get their numbers before any gets its definition.

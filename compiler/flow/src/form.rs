@@ -1,3 +1,5 @@
+//! The Flow form: nodes of equations on scalars, each on a clock.
+
 use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 use hemiola_machine::{Atoms, Constant, External, ExternalId, FaultId, Operator, Scalar};
 use hemiola_model::{Cause, Description};
@@ -232,6 +234,18 @@ impl Equation {
 }
 
 impl Definition {
+    pub(crate) fn is_state(&self) -> bool {
+        matches!(self, Definition::Last { slope: Some(_), .. })
+    }
+
+    /// What a memory holds in the next reaction.
+    pub(crate) fn kept(&self) -> Option<Atom> {
+        match self {
+            Definition::Delay { next, .. } | Definition::Last { of: next, .. } => Some(*next),
+            _ => None,
+        }
+    }
+
     pub fn is_timed(&self) -> bool {
         matches!(self, Definition::Watch { .. } | Definition::Guard | Definition::Bound { .. })
     }

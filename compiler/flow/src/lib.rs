@@ -6,6 +6,7 @@ mod expand;
 mod form;
 mod limits;
 mod modes;
+mod needs;
 mod normalise;
 mod partition;
 mod print;

@@ -2,7 +2,7 @@
 
 use cranelift_entity::SecondaryMap;
 use hemiola_machine::Slot;
-use hemiola_source::{Class, Diagnostic, Span, limits};
+use hemiola_source::{Diagnostic, Span, limits};
 
 use crate::*;
 
@@ -12,7 +12,7 @@ fn within(
     span: Span,
     title: impl FnOnce() -> String,
 ) -> Result<(), Diagnostic> {
-    if amount <= limit { Ok(()) } else { Err(Diagnostic::new(Class::LIMIT, title()).at(span)) }
+    if amount <= limit { Ok(()) } else { Err(Diagnostic::limit(title(), span)) }
 }
 
 pub fn check_instances(program: &Program) -> Result<(), Diagnostic> {

@@ -69,6 +69,27 @@ pub fn simplify(program: &Program, node: &mut Node) {
         node.outputs.iter().map(|&output| same_clock(output).unwrap_or(output)).collect();
 }
 
+/// The node in a reaction with no crossing and no timer, in which some other equations are false too.
+pub(crate) fn without_events(
+    program: &Program,
+    node: &Node,
+    is_false: impl Fn(&Equation) -> bool,
+) -> Node {
+    let mut quiet = node.clone();
+    for (variable, equation) in &node.equations {
+        let absent = match equation.definition {
+            Definition::Up { .. } => Some(variable),
+            Definition::Timer { due, .. } => due.variable(),
+            _ => is_false(equation).then_some(variable),
+        };
+        if let Some(absent) = absent {
+            quiet.equations[absent].definition = Definition::copy(Atom::of(false));
+        }
+    }
+    simplify(program, &mut quiet);
+    quiet
+}
+
 /// The value of an atom, if the equations so far make it a constant.
 pub fn constant_value(widths: Widths, node: &mut Node, atom: Atom) -> Option<Constant> {
     if let Atom::Variable(variable) = atom {

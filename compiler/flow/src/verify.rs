@@ -2,13 +2,9 @@
 
 use hemiola_machine::Scalar;
 
+use hemiola_machine::{Verdict, ensure};
+
 use crate::*;
-
-type Verdict = Result<(), String>;
-
-fn ensure(holds: bool, fault: &str) -> Verdict {
-    if holds { Ok(()) } else { Err(fault.to_owned()) }
-}
 
 pub fn verify(program: &Program, node: &Node) -> Verdict {
     let verifier = Verifier { program, node };

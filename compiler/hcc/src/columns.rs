@@ -1,7 +1,7 @@
 //! The columns of a trace: the global variables and propositions that the top agent can reach.
 
 use hemiola_model::{Port, Shape as Cell, Word};
-use hemiola_source::{Class, Diagnostic, Symbol, limits};
+use hemiola_source::{Diagnostic, Symbol, limits};
 use itertools::Itertools;
 
 use crate::program::{Action, Program, Term};
@@ -29,11 +29,10 @@ impl Columns {
             .collect_vec();
         let (mut variables, mut facts) = (Vec::new(), Set::default());
         let too_many = || {
-            Diagnostic::new(
-                Class::LIMIT,
+            Diagnostic::limit(
                 format!("the trace would have more than {} columns", limits::COLUMNS),
+                span,
             )
-            .at(span)
         };
         for (global, shape) in &globals {
             for (path, leaf) in program.shapes.leaves(*shape, span)? {

@@ -5,16 +5,15 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use hemiola_model::{
-    Description, Function, Hybrid, Link, Port, Service, Shape, Site, Sites, Source, TIME_SLACK,
-    Word,
+    Description, Function, Hybrid, Link, Port, Shape, Site, Sites, Source, TIME_SLACK, Word,
 };
 use hemiola_simulator::{Halt, Host, Model, Outcome, Stop};
 use hemiola_source::{Diagnostic, Sources, Span};
 use itertools::Itertools;
 
 use crate::columns::Columns;
+use crate::number::TOLERANCE;
 use crate::phase::{Context, Failure, Phase, Stage, Task, solve};
-use crate::polynomial::TOLERANCE;
 use crate::program::Program;
 use crate::store::{Past, Set, Store};
 use crate::value::Value;
@@ -228,10 +227,7 @@ impl<'a> Interpreter<'a> {
 
     fn react(&mut self, host: &mut Host, time: f64) -> Outcome<()> {
         for ask in std::mem::take(&mut self.causes) {
-            host.serve(
-                Service::Decide,
-                [2 * ask as Word, f64::INFINITY.to_bits(), time.to_bits()],
-            )?;
+            host.decide(ask, false, f64::INFINITY, time);
         }
         (self.began, self.date) = (time, f64::INFINITY);
         self.point = self.phase(&self.interval.clone())?.store;

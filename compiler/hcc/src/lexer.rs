@@ -27,12 +27,7 @@ pub const KEYWORDS: [&str; 15] = [
 ];
 
 pub fn tokens(file: &File) -> impl Iterator<Item = Lexed> {
-    let found = Lexeme::lexer(&file.text).spanned();
-    parsing::tokens(
-        file,
-        found.map(|(lexeme, range)| (lexeme.ok().map(|Lexeme::Any(token)| token), range)),
-        "%",
-    )
+    parsing::tokens(file, Lexeme::lexer(&file.text).spanned(), |Lexeme::Any(token)| token, "%")
 }
 
 pub fn advise(expected: &Expected) -> (String, Option<&'static str>) {

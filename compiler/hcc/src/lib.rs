@@ -2,6 +2,9 @@
 //! agents tell constraints to a store and ask it what holds, at instants and over the intervals between.
 
 mod columns;
+mod number;
+mod scope;
+mod terms;
 lalrpop_util::lalrpop_mod!(grammar);
 mod interpreter;
 mod lexer;

@@ -157,7 +157,7 @@ impl Shapes {
                     "this record holds itself, or has more than {} parts",
                     limits::TYPE_SIZE
                 );
-                return Err(Diagnostic::new(Class::LIMIT, title).at(span));
+                return Err(Diagnostic::limit(title, span));
             }
             match self.get(id) {
                 Shape::Record(fields) => waiting.extend(

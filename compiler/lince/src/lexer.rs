@@ -28,10 +28,14 @@ pub const KEYWORDS: [&str; 14] = [
 
 /// The paper writes `;` between statements, and Lince after them. Both become the second.
 pub fn tokens(file: &File) -> impl Iterator<Item = Lexed> {
-    let found = Lexeme::lexer(&file.text).spanned();
-    let found = found.map(|(lexeme, range)| (lexeme.ok().map(|Lexeme::Any(token)| token), range));
+    let found = parsing::tokens(
+        file,
+        Lexeme::lexer(&file.text).spanned(),
+        |Lexeme::Any(token)| token,
+        "//",
+    );
     let (semicolon, mut is_open, mut end) = (Token::Fixed(";"), false, file.start);
-    parsing::tokens(file, found, "//").map(Some).chain([None]).flat_map(move |lexed| {
+    found.map(Some).chain([None]).flat_map(move |lexed| {
         let token = lexed.as_ref().and_then(|lexed| lexed.as_ref().ok()).copied();
         let closes = lexed.is_none() || matches!(token, Some((_, Token::Fixed("}" | "else"), _)));
         let missing = (closes && is_open).then_some(Ok((end, semicolon, end)));

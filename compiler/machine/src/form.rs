@@ -1,3 +1,5 @@
+//! The Machine form: memories, and functions of statements on them.
+
 use std::collections::BTreeMap;
 
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
@@ -161,6 +163,14 @@ pub enum Argument<S> {
 }
 
 impl Statement {
+    /// Whether it calls the host or C.
+    pub(crate) fn calls_out(&self) -> bool {
+        matches!(
+            self,
+            Statement::Compute { operator: Operator::Service(..) | Operator::External(..), .. }
+        )
+    }
+
     pub fn copy(target: Local, value: Operand) -> Statement {
         Statement::Compute {
             target,
@@ -374,15 +384,7 @@ impl Program {
         for (id, machine) in &self.machines {
             let mut calls_out = machine.instances.values().any(|own| impure.contains(own.machine));
             for body in machine.functions.values() {
-                walk(&body.statements, &mut |statement| {
-                    calls_out |= matches!(
-                        statement,
-                        Statement::Compute {
-                            operator: Operator::Service(..) | Operator::External(..),
-                            ..
-                        }
-                    )
-                });
+                walk(&body.statements, &mut |statement| calls_out |= statement.calls_out());
             }
             impure.extend(calls_out.then_some(id));
         }

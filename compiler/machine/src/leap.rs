@@ -14,14 +14,7 @@ pub fn add_leap(program: &mut Program) {
     let (mut size, mut repeatable) = (0, !machine.functions.contains_key(&Function::Settle));
     walk(&step.statements, &mut |statement| {
         size += 1;
-        repeatable &= !matches!(
-            statement,
-            Statement::Call(_)
-                | Statement::Compute {
-                    operator: Operator::Service(..) | Operator::External(..),
-                    ..
-                }
-        );
+        repeatable &= !matches!(statement, Statement::Call(_)) && !statement.calls_out();
     });
     if !repeatable || size > LARGEST_STEP {
         return;

@@ -19,7 +19,7 @@ pub use fold::fold;
 pub use form::*;
 pub use operator::*;
 pub use share::share;
-pub use verify::verify;
+pub use verify::{Verdict, ensure, verify};
 
 /// Sees the program after each pass.
 pub type Inspect<'a> = &'a mut dyn FnMut(&'static str, &Program);

@@ -5,9 +5,9 @@ use hemiola_model::Function;
 
 use crate::*;
 
-type Verdict = Result<(), String>;
+pub type Verdict = Result<(), String>;
 
-fn ensure(holds: bool, fault: &str) -> Verdict {
+pub fn ensure(holds: bool, fault: &str) -> Verdict {
     if holds { Ok(()) } else { Err(fault.to_owned()) }
 }
 

@@ -1,3 +1,5 @@
+//! From the bytes of a file to its text.
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// The text of a file, however an editor saved it. Every line ends in `\n`.

@@ -1,4 +1,9 @@
-use crate::Span;
+//! What a pass says of a fault, before it is laid out.
+
+use std::collections::HashMap;
+use std::fmt::Display;
+
+use crate::{Span, Symbol};
 
 /// The word in brackets after `error` or `warning`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,6 +46,31 @@ pub struct Diagnostic {
 impl Diagnostic {
     pub fn new(class: Class, title: impl Into<String>) -> Diagnostic {
         Diagnostic { class, title: title.into(), labels: Vec::new(), notes: Vec::new() }
+    }
+
+    pub fn limit(title: impl Into<String>, span: Span) -> Diagnostic {
+        Diagnostic::new(Class::LIMIT, title).at(span)
+    }
+
+    /// `subject` comes with its verb, as in "brackets are".
+    pub fn too_deep(subject: &str, deepest: impl Display, span: Span) -> Diagnostic {
+        Diagnostic::limit(format!("{subject} nested more than {deepest} deep"), span)
+    }
+
+    pub fn twice(title: impl Into<String>, span: Span, first: Span) -> Diagnostic {
+        Diagnostic::new(Class::NAME, title).at(span).label(first, "first here")
+    }
+
+    /// One for each name that has come before. `complaint` follows the name in the title.
+    pub fn repeats(
+        names: impl IntoIterator<Item = (Symbol, Span)>,
+        complaint: impl Display,
+    ) -> impl Iterator<Item = Diagnostic> {
+        let mut seen = HashMap::new();
+        names.into_iter().filter_map(move |(name, span)| {
+            let first = seen.insert(name, span)?;
+            Some(Diagnostic::twice(format!("`{name}` {complaint}"), span, first))
+        })
     }
 
     pub fn at(self, span: Span) -> Diagnostic {

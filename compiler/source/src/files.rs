@@ -1,3 +1,5 @@
+//! The files of a compilation, and places in them.
+
 use std::fmt;
 use std::ops::Range;
 
@@ -84,13 +86,13 @@ impl Sources {
     }
 
     pub fn text(&self, span: Span) -> &str {
-        let file = &self.files[self.file_index(span)];
+        let file = self.file(span);
         &file.text[file.range(span)]
     }
 
     /// The whole line on which a span starts.
     pub fn line(&self, span: Span) -> &str {
-        let file = &self.files[self.file_index(span)];
+        let file = self.file(span);
         &file.text[file.line_range(file.line_index(file.range(span).start))]
     }
 
@@ -144,7 +146,7 @@ impl Sources {
     }
 
     pub fn position(&self, span: Span) -> Position<'_> {
-        let file = &self.files[self.file_index(span)];
+        let file = self.file(span);
         let byte = file.range(span).start;
         let line = file.line_index(byte);
         let column = file.text[file.line_range(line).start..byte].chars().count();

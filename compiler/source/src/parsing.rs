@@ -1,4 +1,4 @@
-//! What the front ends of the small languages share: tokens, trees of bounded depth, and syntax errors.
+//! What the front ends share: tokens, trees of bounded depth, and syntax errors.
 
 use std::ops::Range;
 
@@ -35,16 +35,17 @@ impl Token {
 }
 
 /// Places what a lexer has found in its file, and refuses what no grammar should see.
-pub fn tokens<'a>(
+pub fn tokens<'a, Lexeme>(
     file: &'a File,
-    found: impl Iterator<Item = (Option<Token>, Range<usize>)> + 'a,
+    found: impl Iterator<Item = (Result<Lexeme, ()>, Range<usize>)> + 'a,
+    open: impl Fn(Lexeme) -> Token + 'a,
     comment: &'a str,
 ) -> impl Iterator<Item = Lexed> + 'a {
     let mut depth = 0_usize;
-    found.map(move |(token, range)| {
+    found.map(move |(lexeme, range)| {
         let span = Span::new(file.start + range.start as u32, file.start + range.end as u32);
         let refuse = |title: &str| Diagnostic::new(Class::SYNTAX, title).at(span);
-        let Some(token) = token else {
+        let Ok(token) = lexeme.map(&open) else {
             let title = format!("unexpected character `{}`", file.text[range].escape_debug());
             return Err(refuse(&title).help(format!("a comment starts with `{comment}`")));
         };
@@ -62,11 +63,7 @@ pub fn tokens<'a>(
             _ => {}
         }
         match depth > limits::BLOCK_NESTING {
-            true => Err(Diagnostic::new(
-                Class::LIMIT,
-                format!("brackets are nested more than {} deep", limits::BLOCK_NESTING),
-            )
-            .at(span)),
+            true => Err(Diagnostic::too_deep("brackets are", limits::BLOCK_NESTING, span)),
             false => Ok((span.start, token, span.end)),
         }
     })
@@ -91,12 +88,10 @@ impl<T: Nested> Node<T> {
     pub fn new(form: T, start: u32, end: u32) -> Result<Node<T>, Diagnostic> {
         let (span, depth) = (Span::new(start, end), 1 + form.inner_depth().unwrap_or(0));
         match depth > T::DEEPEST {
-            true => Err(Diagnostic::new(
-                Class::LIMIT,
-                format!("this is nested more than {} deep", T::DEEPEST),
-            )
-            .at(span)
-            .help("name some of its parts")),
+            true => {
+                Err(Diagnostic::too_deep("this is", T::DEEPEST, span)
+                    .help("name some of its parts"))
+            }
             false => Ok(Node { form: Box::new(form), span, depth }),
         }
     }
@@ -129,23 +124,37 @@ impl Expected<'_> {
     }
 }
 
+/// Where a grammar has stopped, at which token unless the file has ended, and what it would have taken.
+/// A fault that the lexer or an action has found is already explained.
+pub fn stop<T>(
+    refusal: ParseError<u32, T, Diagnostic>,
+    file: &File,
+) -> Result<(Span, Option<T>, Vec<String>), Diagnostic> {
+    match refusal {
+        ParseError::User { error } => Err(error),
+        ParseError::UnrecognizedToken { token: (start, token, end), expected } => {
+            Ok((Span::new(start, end), Some(token), expected))
+        }
+        ParseError::ExtraToken { token: (start, token, end) } => {
+            Ok((Span::new(start, end), Some(token), Vec::new()))
+        }
+        ParseError::UnrecognizedEof { location, expected } => {
+            let end = location.max(file.start);
+            Ok((Span::new(end, end), None, expected))
+        }
+        ParseError::InvalidToken { .. } => unreachable!("the lexers are ours"),
+    }
+}
+
 /// `advise` says what was expected, and may add a help.
 pub fn explain(
     refusal: Refusal,
     file: &File,
     advise: impl Fn(&Expected) -> (String, Option<&'static str>),
 ) -> Diagnostic {
-    let (span, expected) = match refusal {
-        ParseError::User { error } => return error,
-        ParseError::UnrecognizedToken { token: (start, _, end), expected } => {
-            (Span::new(start, end), expected)
-        }
-        ParseError::UnrecognizedEof { location, expected } => {
-            (Span::new(location.max(file.start), location.max(file.start)), expected)
-        }
-        ParseError::InvalidToken { .. } | ParseError::ExtraToken { .. } => {
-            unreachable!("the lexer is ours, and a file is a list")
-        }
+    let (span, _, expected) = match stop(refusal, file) {
+        Ok(stop) => stop,
+        Err(error) => return error,
     };
     let found = &file.text[file.range(span)];
     let title = match found {

@@ -1,3 +1,5 @@
+//! What compiled code asks of its host.
+
 macro_rules! services {
     ($($(#[$doc:meta])* $name:ident,)*) => {
         /// What a model asks of its host: all that needs a heap, a console or a generator.

@@ -1,3 +1,5 @@
+//! The options of a run, which `hemiola run` and a built simulator share.
+
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;

@@ -45,14 +45,11 @@ impl Pace {
         factor: Option<f64>,
         shows_rows: bool,
     ) -> Pace {
-        let [attention, interrupted, is_overdue] = [(); 3].map(|()| Arc::new(AtomicBool::new(false)));
+        let [attention, interrupted, is_overdue] =
+            [(); 3].map(|()| Arc::new(AtomicBool::new(false)));
         for signal in ENDING {
             // Without a handler the signal keeps its usual effect, which is no reason to refuse the run.
-            _ = flag::register_conditional_shutdown(
-                signal,
-                INTERRUPTED.into(),
-                is_overdue.clone(),
-            );
+            _ = flag::register_conditional_shutdown(signal, INTERRUPTED.into(), is_overdue.clone());
             _ = flag::register(signal, interrupted.clone());
             _ = flag::register(signal, attention.clone());
         }

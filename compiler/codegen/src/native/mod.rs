@@ -1,5 +1,6 @@
 //! Native code through Cranelift: in memory, or as an object file.
 
+mod access;
 mod define;
 mod function;
 mod layout;

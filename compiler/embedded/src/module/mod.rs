@@ -12,6 +12,7 @@ use hemiola_model::{Enumeration, Function, Port, Service, Width, Widths};
 use hemiola_source::{Class, Diagnostic, Span};
 use itertools::Itertools;
 
+use crate::check::check;
 use crate::names::{Language, Names, camel_case, identifier};
 use crate::prepare::{self, Host};
 use crate::signature::Signature;
@@ -129,7 +130,7 @@ impl<'a> Module<'a> {
         language: Language,
         host: Host,
     ) -> Result<Module<'a>, Diagnostic> {
-        prepare::check(&model, host)?;
+        check(&model, host)?;
         check_externals(&model.program, language)?;
         let stateful = prepare::prepare(&mut model);
         let name = identifier(&model.name).trim_end_matches('_').to_owned();

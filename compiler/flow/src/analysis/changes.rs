@@ -6,7 +6,7 @@ use hemiola_machine::{Constant, Operator, fold};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::simplify::{alias, simplify};
+use crate::simplify::{alias, simplify, without_events};
 use crate::*;
 
 /// Held values and modes settle within two reactions. Chains of `last` take one more for each link.
@@ -36,35 +36,16 @@ pub struct Model {
     watchers: SecondaryMap<Var, Vec<Var>>,
 }
 
-fn kept(definition: &Definition) -> Option<Atom> {
-    match definition {
-        Definition::Delay { next, .. } | Definition::Last { of: next, .. } => Some(*next),
-        _ => None,
-    }
-}
-
 impl Model {
     pub fn of(program: &Program) -> Model {
-        let set = |node: &mut Node, variable: Var, value: bool| {
-            node.equations[variable].definition = Definition::copy(Atom::of(value))
-        };
         let mut reacting = program.nodes[program.main].clone();
-        reacting
-            .select(|definition| matches!(definition, Definition::Reacting))
-            .into_iter()
-            .for_each(|variable| set(&mut reacting, variable, true));
-        simplify(program, &mut reacting);
-        let mut quiet = reacting.clone();
-        for (variable, equation) in &reacting.equations {
-            match equation.definition {
-                Definition::Up { .. } | Definition::First { .. } | Definition::Guard => {
-                    set(&mut quiet, variable, false)
-                }
-                Definition::Timer { due: Atom::Variable(due), .. } => set(&mut quiet, due, false),
-                _ => {}
-            }
+        for variable in reacting.select(|definition| matches!(definition, Definition::Reacting)) {
+            reacting.equations[variable].definition = Definition::copy(Atom::of(true));
         }
-        simplify(program, &mut quiet);
+        simplify(program, &mut reacting);
+        let quiet = without_events(program, &reacting, |equation| {
+            matches!(equation.definition, Definition::First { .. } | Definition::Guard)
+        });
 
         let (readers, keepers, watchers) = Default::default();
         let mut model = Model { reacting, quiet, readers, keepers, watchers };
@@ -90,7 +71,7 @@ impl Model {
                 self.readers[operand].push(variable);
                 waiting.push(operand);
             };
-            let Some(next) = kept(definition) else {
+            let Some(next) = definition.kept() else {
                 node.needs(variable, read);
                 continue;
             };
@@ -325,7 +306,7 @@ impl Reaction<'_> {
         let memory =
             alias(&self.model.quiet, value).variable().map(|memory| &node.equations[memory]);
         let is_own =
-            memory.is_some_and(|memory| kept(&memory.definition) == Some(Atom::Variable(variable)));
+            memory.is_some_and(|memory| memory.definition.kept() == Some(Atom::Variable(variable)));
         let unchanged = if is_own { Change::Same } else { Change::Unknown };
         self.values(value)
             .into_iter()

@@ -6,9 +6,9 @@ use std::collections::BTreeSet;
 use cranelift_entity::EntityRef;
 use hemiola_source::Symbol;
 use itertools::Itertools;
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::Direction::Outgoing;
 
+use crate::needs::Needs;
 use crate::*;
 
 pub struct Cluster {
@@ -21,27 +21,18 @@ pub struct Cluster {
 
 /// Each comes after those that it reads. A variable with no memory around it is in none.
 pub fn clusters(node: &Node) -> Vec<Cluster> {
-    let mut graph = DiGraph::<(), ()>::new();
-    node.equations.keys().for_each(|_| _ = graph.add_node(()));
-    for variable in node.equations.keys() {
-        node.needs(variable, |needed| {
-            _ = graph.add_edge(NodeIndex::new(variable.index()), NodeIndex::new(needed.index()), ())
-        });
-    }
-    let (mut clusters, mut upstream) = (Vec::new(), vec![BTreeSet::new(); graph.node_count()]);
-    for group in kosaraju_scc(&graph) {
+    let needs = Needs::of(node);
+    let (mut clusters, mut upstream) = (Vec::new(), vec![BTreeSet::new(); node.equations.len()]);
+    for group in needs.groups() {
         let mut reads: BTreeSet<usize> = group
             .iter()
-            .flat_map(|&member| graph.neighbors(member))
+            .flat_map(|&member| needs.neighbours(member, Outgoing))
             .flat_map(|needed| upstream[needed.index()].clone())
             .collect();
-        let equations =
-            group.iter().sorted().map(|member| &node.equations[Var::new(member.index())]);
+        let equations = group.iter().sorted().map(|&member| &node.equations[member]);
         if equations.clone().any(|equation| matches!(equation.definition, Definition::Last { .. }))
         {
-            let is_state = |equation: &&Equation| {
-                matches!(equation.definition, Definition::Last { slope: Some(_), .. })
-            };
+            let is_state = |equation: &&Equation| equation.definition.is_state();
             let states =
                 equations.clone().filter(is_state).filter_map(Equation::variable).collect_vec();
             let in_source =

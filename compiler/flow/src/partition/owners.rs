@@ -3,13 +3,12 @@
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use hemiola_machine::Operator;
 use itertools::Itertools;
-use petgraph::Direction::{self, Incoming, Outgoing};
-use petgraph::algo::kosaraju_scc;
-use petgraph::graph::{DiGraph, NodeIndex};
+use petgraph::Direction::{Incoming, Outgoing};
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashMap;
 
 use super::Cut;
+use crate::needs::Needs;
 use crate::*;
 
 pub struct Owners {
@@ -17,40 +16,6 @@ pub struct Owners {
     pub parts: SecondaryMap<Var, Option<usize>>,
     /// What each part must compute. Each comes after those that it reads, and the main one last.
     pub members: Vec<Vec<Var>>,
-}
-
-/// From each variable to those that it needs.
-struct Needs(DiGraph<(), ()>);
-
-impl Needs {
-    fn of(node: &Node) -> Needs {
-        let mut needs = Needs(DiGraph::new());
-        node.equations.keys().for_each(|_| _ = needs.0.add_node(()));
-        node.equations
-            .keys()
-            .for_each(|variable| node.needs(variable, |needed| needs.add(variable, needed)));
-        needs
-    }
-
-    fn add(&mut self, from: Var, to: Var) {
-        self.0.add_edge(NodeIndex::new(from.index()), NodeIndex::new(to.index()), ());
-    }
-
-    fn neighbours(&self, variable: Var, direction: Direction) -> impl Iterator<Item = Var> {
-        self.0
-            .neighbors_directed(NodeIndex::new(variable.index()), direction)
-            .map(|node| Var::new(node.index()))
-    }
-
-    fn closure(&self, mut waiting: Vec<Var>, direction: Direction) -> EntitySet<Var> {
-        let mut reached = EntitySet::new();
-        while let Some(variable) = waiting.pop() {
-            if reached.insert(variable) {
-                waiting.extend(self.neighbours(variable, direction));
-            }
-        }
-        reached
-    }
 }
 
 /// Whether two copies of an equation could differ, or would do something twice.
@@ -68,10 +33,6 @@ fn is_unique(node: &Node, equation: &Equation) -> bool {
         | Again => true,
         other => other.is_timed(),
     }
-}
-
-fn is_state(definition: &Definition) -> bool {
-    matches!(definition, Definition::Last { slope: Some(_), .. })
 }
 
 fn may_fail(definition: &Definition) -> bool {
@@ -108,7 +69,7 @@ impl Owners {
             // A component that neither moves nor has events changes only with the inputs, as the main part does.
             let is_active = |variable: &&Var| {
                 let definition = definition(**variable);
-                is_state(definition)
+                definition.is_state()
                     || effects.has(definition)
                     || matches!(definition, Definition::Up { .. } | Definition::Timer { .. })
             };
@@ -122,10 +83,8 @@ impl Owners {
                 .collect();
             let mut is_anchor = EntitySet::new();
             is_anchor.extend(anchors);
-            let groups = kosaraju_scc(&needs.0)
-                .into_iter()
-                .map(|group| group.iter().map(|member| Var::new(member.index())).collect_vec());
-            let groups = groups
+            let groups = needs
+                .groups()
                 .filter(|group| in_core(&group[0]) && active.contains_key(&component(group[0])))
                 .collect_vec();
             let is_anchored =
@@ -175,7 +134,7 @@ impl Owners {
             let mut part = all.reduce(|a, b| if a == b { a } else { SEVERAL }).unwrap_or(SEVERAL);
             if is_anchored(group) {
                 if part == SEVERAL
-                    || group.iter().any(|&member| is_state(&node.equations[member].definition))
+                    || group.iter().any(|&member| node.equations[member].definition.is_state())
                 {
                     part = self.members.len();
                     self.members.push(Vec::new());

@@ -56,8 +56,7 @@ impl Phases {
             flowing.equations[variable].definition = Definition::copy(Atom::of(false));
         }
         Phases {
-            states: node
-                .select(|definition| matches!(definition, Definition::Last { slope: Some(_), .. })),
+            states: node.select(Definition::is_state),
             crossings: node.select(|definition| matches!(definition, Definition::Up { .. })),
             timers: node.select(|definition| matches!(definition, Definition::Timer { .. })),
             timed: Timed::of(node),

@@ -1,34 +1,23 @@
 //! Finds the hybrid nodes in which a reaction to no event is idle, so that it need not be run.
 
-use crate::simplify::{alias, simplify};
+use crate::simplify::{alias, without_events};
 use crate::*;
 
 /// Whether such a reaction, unless it is the first, changes no memory, asks for no other, and cannot fail.
 pub fn rests(program: &Program, reacting: &Node) -> bool {
-    let mut quiet = reacting.clone();
-    for (variable, equation) in &reacting.equations {
-        let absent = match &equation.definition {
-            Definition::Up { .. } => Some(variable),
-            Definition::Timer { due, .. } => due.variable(),
-            Definition::First { resets }
-                if resets.is_empty() && reacting.conditions(equation.clock).next().is_none() =>
-            {
-                Some(variable)
-            }
-            _ => None,
-        };
-        if let Some(absent) = absent {
-            quiet.equations[absent].definition = Definition::copy(Atom::of(false));
-        }
-    }
-    simplify(program, &mut quiet);
+    let is_unconditional =
+        |equation: &Equation| reacting.conditions(equation.clock).next().is_none();
+    let quiet = without_events(program, reacting, |equation| {
+        matches!(&equation.definition, Definition::First { resets } if resets.is_empty())
+            && is_unconditional(equation)
+    });
     // Two memories of one value are equal after any reaction.
     let content = |memory: Var| {
         let equation = &reacting.equations[memory];
         match equation.definition {
             Definition::Delay { next: kept, .. }
             | Definition::Last { of: kept, slope: None, .. }
-                if reacting.conditions(equation.clock).next().is_none() =>
+                if is_unconditional(equation) =>
             {
                 Some((equation.clock, kept))
             }

@@ -7,12 +7,13 @@ use hemiola_source::limits;
 use itertools::Itertools;
 
 use super::{Asked, Context, Failure, Job, Otherwise, Phase, Stage, Task};
-use crate::polynomial::Number;
+use crate::number::Number;
 use crate::program::{Action, Agent, Term};
+use crate::scope::Scope;
 use crate::shapes::ShapeId;
 use crate::store::{Equation, Set, Store};
 use crate::syntax::Keyword;
-use crate::value::{Name, Refusal, Scope, Value};
+use crate::value::{Name, Refusal, Value};
 
 impl Job {
     fn with(&self, stage: Stage, agent: usize) -> Job {

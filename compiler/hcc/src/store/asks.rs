@@ -7,7 +7,8 @@ use itertools::Itertools;
 
 use super::linear::Stuck;
 use super::{Past, Store};
-use crate::polynomial::{Moment, Number};
+use crate::number::Number;
+use crate::polynomial::Moment;
 use crate::value::{Query, Refusal, Relation, Unknown, Value};
 
 impl Store {

@@ -3,7 +3,8 @@
 use hemiola_source::limits;
 
 use super::{Past, Store};
-use crate::polynomial::{Number, Polynomial};
+use crate::number::Number;
+use crate::polynomial::Polynomial;
 use crate::value::{MOST_DEGREE, Operation, Refusal, Unknown, Value};
 
 #[derive(Clone)]

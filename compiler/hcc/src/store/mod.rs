@@ -14,7 +14,8 @@ use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use rustc_hash::FxBuildHasher;
 
-use crate::polynomial::{Number, Polynomial};
+use crate::number::Number;
+use crate::polynomial::Polynomial;
 use crate::value::{Fact, MOST_DEGREE, Name, Refusal, Unknown, Value};
 use linear::{Linear, Stuck};
 

@@ -6,6 +6,7 @@
 mod aliases;
 mod blocks;
 mod changing;
+mod derivatives;
 mod graph;
 mod index;
 mod linear;

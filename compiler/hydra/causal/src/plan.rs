@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use hemiola_model::Flaw;
-use hemiola_source::{Class, Diagnostic, Sources, Span, limits};
+use hemiola_source::{Diagnostic, Sources, Span, limits};
 use hydra_language::{Direction, Operation, Result};
 use itertools::Itertools;
 
@@ -90,7 +90,7 @@ impl Plan {
         if graph.is_full() {
             let title =
                 format!("solving these equations takes more than {} operations", limits::EQUATIONS);
-            return Err(Diagnostic::new(Class::LIMIT, title).at(system.span).into());
+            return Err(Diagnostic::limit(title, system.span).into());
         }
         plan.map(|plan| Plan { graph, ..plan })
     }

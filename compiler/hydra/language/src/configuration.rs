@@ -6,7 +6,8 @@ use cranelift_entity::EntityRef;
 use hemiola_source::{Span, Symbol, limits};
 
 use crate::ast::{Direction, Expr, ExprId, Name, Pattern};
-use crate::evaluate::{Evaluator, Instance, Past};
+use crate::evaluate::{Evaluator, Past};
+use crate::relations::Instance;
 use crate::types::Type;
 use crate::value::{Part, Scope, Shape, Value, Visit};
 use crate::{Path, Program, Result, Term};

@@ -69,9 +69,7 @@ impl Reader<'_> {
                 .at(span)
                 .into());
         } else if self.open.len() == limits::BLOCK_NESTING {
-            return Err(Diagnostic::new(Class::LIMIT, "imports are nested too deep")
-                .at(span)
-                .into());
+            return Err(Diagnostic::too_deep("imports are", limits::BLOCK_NESTING, span).into());
         }
         let name = format!("{}{}.hydra", symbol[..1].to_lowercase(), &symbol[1..]);
         let load = |name: &str| (self.loader)(name).map_err(|error| error.at(span));

@@ -6,6 +6,8 @@ mod ast;
 mod configuration;
 mod evaluate;
 mod files;
+mod relations;
+mod text;
 lalrpop_util::lalrpop_mod!(grammar);
 mod lexer;
 mod names;

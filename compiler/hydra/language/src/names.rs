@@ -106,13 +106,9 @@ pub fn built_in(name: &str) -> Meaning {
 
 impl Resolver<'_> {
     fn distinct(&mut self, names: impl IntoIterator<Item = Name>) {
-        let mut seen = FxHashMap::default();
-        for Name { symbol, span } in names.into_iter().filter(|name| name.symbol != "_") {
-            if let Some(earlier) = seen.insert(symbol, span) {
-                let error = Diagnostic::new(Class::NAME, format!("`{symbol}` is defined twice"));
-                self.errors.push(error.at(span).label(earlier, "first here"));
-            }
-        }
+        let named = names.into_iter().filter(|name| name.symbol != "_");
+        let named = named.map(|name| (name.symbol, name.span));
+        self.errors.extend(Diagnostic::repeats(named, "is defined twice"));
     }
 
     fn meaning(&self, name: Symbol) -> Meaning {
@@ -151,11 +147,8 @@ impl Resolver<'_> {
     fn expression(&mut self, id: ExprId, place: Place) {
         let (expression, span) = &self.syntax.expressions[id];
         if place.depth > limits::NESTING {
-            let error = Diagnostic::new(
-                Class::LIMIT,
-                format!("this is nested more than {} deep", limits::NESTING),
-            );
-            return self.errors.extend(self.errors.is_empty().then(|| error.at(*span)));
+            let error = Diagnostic::too_deep("this is", limits::NESTING, *span);
+            return self.errors.extend(self.errors.is_empty().then_some(error));
         }
         let same = Place { depth: place.depth + 1, ..place };
         let term = Place { signals: None, ..same };

@@ -3,8 +3,7 @@
 
 use std::rc::Rc;
 
-use hemiola_machine::Math;
-use hemiola_source::{Class, Diagnostic, Symbol, limits};
+use hemiola_source::{Diagnostic, Symbol, limits};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -12,23 +11,9 @@ use crate::ast::*;
 use crate::configuration::{Configuration, Equation, Group, Reinit, Switch};
 use crate::evaluate::Evaluator;
 use crate::names::{Meaning, built_in};
-use crate::term::FUNCTIONS;
+use crate::text::{Level, Text};
 use crate::value::{Scope, Value};
-use crate::{Node, Operation, Program, Result, Signal, Term};
-
-/// How tightly a text binds, from the loosest.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Level {
-    Open,
-    Sum,
-    Product,
-    Signed,
-    Prefixed,
-    Applied,
-    Atom,
-}
-
-struct Text(String, Level);
+use crate::{Node, Program, Result, Signal, Term};
 
 /// Code that has not been evaluated: the names of the frames that it binds, and the values of the others.
 #[derive(Clone)]
@@ -92,9 +77,9 @@ pub fn flat(program: &Program, definition: usize, arguments: &[f64]) -> Result<S
         at += 1;
     }
     match printer.room {
-        0 => Err(Diagnostic::new(Class::LIMIT, "the flat form is too large to print")
-            .at(configuration.span)
-            .into()),
+        0 => {
+            Err(Diagnostic::limit("the flat form is too large to print", configuration.span).into())
+        }
         _ => Ok(text),
     }
 }
@@ -121,54 +106,6 @@ fn guarded(at: usize, guard: Option<(Guard, String)>, block: &str) -> String {
         "{} => {block}",
         (at == 0).then(|| "initially".to_owned()).into_iter().chain(when).join("; ")
     )
-}
-
-impl Text {
-    fn at(self, level: Level) -> String {
-        if self.1 < level { format!("({})", self.0) } else { self.0 }
-    }
-
-    fn number(value: f64) -> Text {
-        let digits = format!("{value:?}");
-        Text(
-            digits.trim_end_matches(".0").to_owned(),
-            if value.is_sign_negative() { Level::Signed } else { Level::Atom },
-        )
-    }
-
-    fn prefixed(self, word: &str) -> Text {
-        Text(format!("{word} {}", self.at(Level::Applied)), Level::Prefixed)
-    }
-
-    fn applied(self, argument: Text) -> Text {
-        Text(format!("{} {}", self.at(Level::Applied), argument.at(Level::Atom)), Level::Applied)
-    }
-
-    fn tuple(members: impl Iterator<Item = Text>) -> Text {
-        Text(format!("({})", members.map(|member| member.0).join(", ")), Level::Atom)
-    }
-
-    fn function(operation: Operation) -> Text {
-        Text(FUNCTIONS[operation.number()].0.to_owned(), Level::Atom)
-    }
-
-    fn operation(operation: Operation, mut operands: Vec<Text>) -> Text {
-        let (sign, left, right, own) = match operation {
-            Operation::Negate => {
-                return Text(format!("-{}", operands.remove(0).at(Level::Prefixed)), Level::Signed);
-            }
-            Operation::Add => ("+", Level::Sum, Level::Product, Level::Sum),
-            Operation::Subtract => ("-", Level::Sum, Level::Product, Level::Sum),
-            Operation::Multiply => ("*", Level::Product, Level::Signed, Level::Product),
-            Operation::Divide => ("/", Level::Product, Level::Signed, Level::Product),
-            Operation::Math(Math::Pow) => ("^", Level::Prefixed, Level::Signed, Level::Signed),
-            _ => return operands.into_iter().fold(Text::function(operation), Text::applied),
-        };
-        Text(
-            format!("{} {sign} {}", operands.remove(0).at(left), operands.remove(0).at(right)),
-            own,
-        )
-    }
 }
 
 impl Printer<'_> {

@@ -83,9 +83,7 @@ impl Checker<'_> {
         if types.unify(wanted, found) {
             return Ok(());
         } else if types.is_exhausted() {
-            return Err(Diagnostic::new(Class::LIMIT, "the types here are too large")
-                .at(span)
-                .into());
+            return Err(Diagnostic::limit("the types here are too large", span).into());
         }
         let mut printer = types.printer(self.syntax);
         let wanted_text = match types.get(wanted) {

@@ -4,13 +4,14 @@
 //! meets a flow, and the place at which it then waits tells the other functions which equations hold.
 
 mod control;
+mod expressions;
 mod writer;
 
 use cranelift_entity::PrimaryMap;
 use hemiola_machine::Operator::{And, Equal, Not, Subtract};
 use hemiola_machine::{Atom, Body, Machine, Memory, Scalar, Slot};
 use hemiola_model::{Description, Function};
-use hemiola_source::{Class, Diagnostic, Sources, Span, Symbol, limits};
+use hemiola_source::{Diagnostic, Sources, Span, Symbol, limits};
 use itertools::Itertools;
 
 use crate::ast::{Flow, Program};
@@ -88,9 +89,7 @@ pub fn compile(
     if functions.iter().any(|(_, body)| body.locals.len() > limits::OPERATIONS) {
         let title =
             format!("this program takes more than {} operations to write down", limits::OPERATIONS);
-        return Err(Diagnostic::new(Class::LIMIT, title)
-            .at(span)
-            .help("use loops for what repeats"));
+        return Err(Diagnostic::limit(title, span).help("use loops for what repeats"));
     }
     let Unit { description, fields, .. } = unit;
     let mut machines = PrimaryMap::new();

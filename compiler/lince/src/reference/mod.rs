@@ -103,14 +103,7 @@ impl<'a> Interpreter<'a> {
         self.require(truth.is_some(), Misstep::Comparison, test.span)?;
         if !matches!(test.condition, Condition::Constant(_)) {
             let margin = self.environment.margin(test, &test.condition).abs();
-            host.serve(
-                Service::Decide,
-                [
-                    2 * at as Word + Word::from(truth == Some(true)),
-                    margin.to_bits(),
-                    time.to_bits(),
-                ],
-            )?;
+            host.decide(at, truth == Some(true), margin, time);
         }
         Ok(truth == Some(true))
     }

@@ -1,3 +1,5 @@
+//! Equations and blocks.
+
 use std::mem;
 
 use zelus_typing::tree::{Block, Equation, EquationKind, Expr, ExprKind, Facet, Scope, Var};

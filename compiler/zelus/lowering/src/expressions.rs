@@ -1,3 +1,5 @@
+//! Expressions, each to a tree of scalars.
+
 use std::mem;
 
 use hemiola_flow::{Atom, Definition};

@@ -10,10 +10,12 @@ mod branches;
 mod builder;
 mod calls;
 mod compare;
+mod compound;
 mod equations;
 mod events;
 mod expressions;
 mod external;
+mod forall;
 mod patterns;
 mod primitives;
 mod statics;
@@ -119,12 +121,8 @@ impl Lowerer<'_> {
         } else {
             return Ok(());
         };
-        Err(limit(title, span))
+        Err(Diagnostic::limit(title, span).into())
     }
-}
-
-fn limit(title: String, span: Span) -> Box<Diagnostic> {
-    Box::new(Diagnostic::new(Class::LIMIT, title).at(span))
 }
 
 /// For a program that passes the checks but cannot run.

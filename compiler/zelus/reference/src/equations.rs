@@ -1,3 +1,5 @@
+//! Opens equations and blocks.
+
 use std::rc::Rc;
 
 use hemiola_source::Span;

@@ -6,7 +6,9 @@
 //! equation for it is among them. "No value yet" and "failed" are values too, which stop the run only
 //! where a real value is needed.
 
+mod arrays;
 mod automata;
+mod calls;
 mod equations;
 mod events;
 mod expressions;
@@ -15,6 +17,7 @@ mod loops;
 mod memory;
 mod ports;
 mod primitives;
+mod serve;
 mod top;
 mod value;
 mod variables;

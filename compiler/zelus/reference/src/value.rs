@@ -1,3 +1,5 @@
+//! The values that the interpreter computes.
+
 use std::cmp::Ordering;
 use std::rc::Rc;
 

@@ -1,30 +1,21 @@
 //! Says what the parser wanted, and recognises the usual slips.
 
-use hemiola_source::{Class, Diagnostic, File, Span};
+use hemiola_source::{Class, Diagnostic, File, Span, parsing};
 use lalrpop_util::ParseError;
 
 use crate::lexer::{self, Token};
 
 pub fn explain(error: ParseError<u32, Token, Diagnostic>, file: &File) -> Diagnostic {
-    let (span, token, expected) = match error {
-        ParseError::User { error } => return error,
-        ParseError::UnrecognizedToken { token: (start, token, end), expected } => {
-            (Span::new(start, end), Some(token), expected)
-        }
-        ParseError::ExtraToken { token: (start, token, end) } => {
-            (Span::new(start, end), Some(token), Vec::new())
-        }
-        ParseError::UnrecognizedEof { location, expected } => {
-            (Span::new(location, location), None, expected)
-        }
-        ParseError::InvalidToken { location } => (Span::new(location, location), None, Vec::new()),
+    let (span, token, expected) = match parsing::stop(error, file) {
+        Ok(stop) => stop,
+        Err(error) => return error,
     };
     let expected: Vec<&str> = expected.iter().map(|token| token.trim_matches('"')).collect();
     let earlier: Vec<(u32, Token, u32)> = lexer::tokens(&file.text, file.start)
         .map_while(Result::ok)
         .take_while(|(start, ..)| *start < span.start)
         .collect();
-    let text = &file.text[(span.start - file.start) as usize..(span.end - file.start) as usize];
+    let text = &file.text[file.range(span)];
     let title = match token {
         None => "the file ends too early".to_owned(),
         Some(Token::String(_)) => "unexpected string".to_owned(),

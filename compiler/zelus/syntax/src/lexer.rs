@@ -1,3 +1,5 @@
+//! From text to tokens.
+
 use hemiola_source::{Class, Diagnostic, Span, Symbol};
 use logos::{Lexer, Logos, Skip};
 

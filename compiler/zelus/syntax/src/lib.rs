@@ -10,7 +10,7 @@ lalrpop_util::lalrpop_mod!(grammar);
 
 pub use keywords::KEYWORDS;
 
-use hemiola_source::{Class, Diagnostic, File, limits};
+use hemiola_source::{Diagnostic, File, limits};
 
 /// Parses an interface if the file is named `.zli`, and else an implementation.
 pub fn parse(file: &File) -> Result<Vec<ast::Declaration>, Diagnostic> {
@@ -22,8 +22,9 @@ pub fn parse(file: &File) -> Result<Vec<ast::Declaration>, Diagnostic> {
         grammar::ImplementationParser::new().parse(&mut builder, tokens)
     };
     if let Some(span) = builder.too_deep {
-        let title = format!("this is nested more than {} deep", limits::NESTING);
-        return Err(Diagnostic::new(Class::LIMIT, title).at(span).help("name some of its parts"));
+        return Err(
+            Diagnostic::too_deep("this is", limits::NESTING, span).help("name some of its parts")
+        );
     }
     parsed.map_err(|error| errors::explain(error, file))
 }

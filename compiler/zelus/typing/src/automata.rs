@@ -1,3 +1,5 @@
+//! Automata: their states, transitions and actions.
+
 use hemiola_source::{Class, Diagnostic, Span, Symbol};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;

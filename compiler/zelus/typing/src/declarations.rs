@@ -218,7 +218,7 @@ impl Checker<'_> {
                 limits::TYPE_SIZE,
                 limits::TYPE_STEPS
             );
-            self.report(Diagnostic::new(Class::LIMIT, title).at(name.span).note(note));
+            self.report(Diagnostic::limit(title, name.span).note(note));
         }
         fits
     }

@@ -60,8 +60,9 @@ impl Checker<'_> {
                 let help = (rival != facet).then(|| {
                     format!("to make a state jump, write `der {} = … reset z -> …`", declared.name)
                 });
-                let error = Diagnostic::new(Class::NAME, format!("{} {twice}", declared.quoted()));
-                self.report(error.at(span).label(first, "first here").maybe_help(help));
+                let error =
+                    Diagnostic::twice(format!("{} {twice}", declared.quoted()), span, first);
+                self.report(error.maybe_help(help));
             }
         }
         for (key, span) in more {

@@ -1,3 +1,5 @@
+//! `forall`, with its inputs, outputs and accumulators.
+
 use hemiola_source::{Class, Diagnostic, Span};
 use itertools::Itertools;
 use zelus_syntax::ast::{self, Index, Name};

@@ -1,10 +1,14 @@
 //! Names, types and kinds, checked together. The checker reports a fault and carries on.
 
 mod annotations;
+mod arrays;
 mod automata;
+mod branches;
 mod calls;
 mod coverage;
+mod data;
 mod declarations;
+mod defined;
 mod equations;
 mod expressions;
 mod facets;

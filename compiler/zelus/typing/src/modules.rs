@@ -208,7 +208,7 @@ impl Checker<'_> {
     fn load(&mut self, name: Name) -> Result<usize, Diagnostic> {
         if self.modules.loading.len() >= limits::BLOCK_NESTING {
             let title = format!("modules use each other more than {} deep", limits::BLOCK_NESTING);
-            return Err(Diagnostic::new(Class::LIMIT, title).at(name.span));
+            return Err(Diagnostic::limit(title, name.span));
         }
         let stem = with_initial(&name.symbol, char::to_ascii_lowercase);
         if !self.modules.current().standard
@@ -238,11 +238,7 @@ impl Checker<'_> {
         if let Some((_, first)) = table.insert(name.symbol, (item, name.span)) {
             let title =
                 format!("the {} `{}` is defined twice in this file", namespace.noun, name.symbol);
-            self.report(
-                Diagnostic::new(Class::NAME, title)
-                    .at(name.span)
-                    .label(first, "first defined here"),
-            );
+            self.report(Diagnostic::twice(title, name.span, first));
         }
     }
 

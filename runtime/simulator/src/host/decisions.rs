@@ -2,7 +2,7 @@
 
 use hemiola_model::Site;
 
-use crate::complain;
+use crate::{Host, complain};
 
 #[derive(Default)]
 pub struct Decisions {
@@ -14,13 +14,14 @@ pub struct Decisions {
     pub recent: Vec<usize>,
 }
 
-impl Decisions {
-    pub fn note(&mut self, condition: usize, truth: bool, margin: f64, time: f64) {
-        if self.is_on && !self.recent.contains(&condition) {
-            self.recent.push(condition);
+impl Host {
+    pub fn decide(&mut self, condition: usize, truth: bool, margin: f64, time: f64) {
+        let Decisions { is_on, least_margin, sites, recent } = &mut self.decisions;
+        if *is_on && !recent.contains(&condition) {
+            recent.push(condition);
         }
-        if margin < self.least_margin {
-            let Site { position, excerpt, .. } = &self.sites[condition];
+        if margin < *least_margin {
+            let Site { position, excerpt, .. } = &sites[condition];
             complain(&format!(
                 "warning[robustness]: {position}: `{excerpt}` is {truth} by a margin of {margin:.2e}, at time {time}\n"
             ));

@@ -118,16 +118,10 @@ impl Host {
             }
             Service::RandomFloat => {
                 let digits = self.widths.float.pick(f32::MANTISSA_DIGITS, f64::MANTISSA_DIGITS);
-                ((self.random.next_u64() >> (64 - digits)) as f64 / (1u64 << digits) as f64)
-                    .to_bits()
+                fraction(&mut self.random, digits).to_bits()
             }
             Service::Decide => {
-                self.decisions.note(
-                    a as usize / 2,
-                    a % 2 == 1,
-                    f64::from_bits(b),
-                    f64::from_bits(c),
-                );
+                self.decide(a as usize / 2, a % 2 == 1, f64::from_bits(b), f64::from_bits(c));
                 0
             }
             Service::Seed | Service::SeedFromSystem => {
@@ -159,4 +153,9 @@ impl Host {
             Ok,
         )
     }
+}
+
+/// Uniform from 0 to below 1, with so many binary digits.
+pub(crate) fn fraction(random: &mut impl RngCore, digits: u32) -> f64 {
+    (random.next_u64() >> (64 - digits)) as f64 / (1_u64 << digits) as f64
 }

@@ -115,7 +115,10 @@ impl<M: Model> Run<'_, '_, M> {
         tempo.due = tempo.work + tempo.round.max(LEAST_WORK / 16);
         let barrier = output.next_look(*now).min(common.timeline.horizon()).min(self.end);
         let records = parts.iter().flat_map(Part::memory).chain([&common.host.scratch[..]]);
-        let copying = || (records.map(<[_]>::len).sum::<usize>() / WORDS_COPIED + solvers * WORK_OF_A_COPY) as u64;
+        let copying = || {
+            (records.map(<[_]>::len).sum::<usize>() / WORDS_COPIED + solvers * WORK_OF_A_COPY)
+                as u64
+        };
         let plan = tempo
             .plan(*now, barrier, !output.shows(*now))
             .filter(|plan| self.director.is_none() && (solvers > 1 || plan.allows_events))
@@ -163,8 +166,7 @@ fn spread<'a, M: Model + Send + Sync>(
         while let at = next.fetch_add(1, Ordering::Relaxed)
             && let Some(mut part) = parts.get(at).cloned()
         {
-            let leash =
-                Leash { limit, most_steps: OVERRUN * work / part.weight(), allows_events };
+            let leash = Leash { limit, most_steps: OVERRUN * work / part.weight(), allows_events };
             let Some(tally) =
                 part.solo(&mut World { common: &mut common, upstream: &mut [] }, leash)
             else {

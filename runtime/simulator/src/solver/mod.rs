@@ -1,6 +1,7 @@
 //! Advances the states of a flow: takes a step, and then interpolates inside it.
 
 mod collocation;
+mod control;
 mod explicit;
 mod lanes;
 mod linear;
@@ -15,7 +16,7 @@ mod tests;
 
 use hemiola_model::Series;
 
-use crate::{Method, Outcome, larger, smaller};
+use crate::{Method, Outcome, smaller};
 use explicit::Explicit;
 use radau::Radau;
 pub use rows::Rows;
@@ -114,19 +115,10 @@ enum Trouble {
     ExplicitOnly,
     AtEdge,
 }
-
-const SAFETY: f64 = 0.8;
-const MOST_GROWTH: f64 = 5.0;
-const MOST_SHRINKING: f64 = 0.1;
-/// A step is at most this part of the time so far, so that a system at rest cannot stride over what comes.
-const LONGEST_PART: f64 = 1.0 / 16.0;
 /// A tighter relative tolerance would only measure rounding.
 const FINEST_TOLERANCE: f64 = 8.0 * f64::EPSILON;
 /// Below this tolerance, `auto` prefers the explicit method of high order.
 const TIGHT_TOLERANCE: f64 = 1e-7;
-/// At the edge of where a derivative exists, one straight step of so many of the shortest goes over it,
-/// since an event may be waiting there, as for a tank that runs dry.
-const LAST_RESORT: f64 = 64.0;
 const USUAL_FIXED_STEP: f64 = 1e-3;
 
 #[derive(Clone)]
@@ -254,183 +246,6 @@ impl Solver {
         Ok(if error.is_finite() { Ok(()) } else { Err(self.stuck()) })
     }
 
-    #[inline]
-    fn controlled_step(
-        &mut self,
-        system: &mut impl System,
-        horizon: f64,
-    ) -> Outcome<Result<(), Stuck>> {
-        let start = self.segment.start;
-        let shortest = 4.0 * f64::EPSILON * start + f64::MIN_POSITIVE;
-        let proposal = self.proposal.map_or_else(|| self.first_step(system), Ok)?;
-        let longest = smaller(
-            if system.is_plain() {
-                f64::MAX
-            } else {
-                larger(LONGEST_PART * start, self.first / LONGEST_PART)
-            },
-            self.settings.longest_step.unwrap_or(f64::MAX),
-        );
-        let mut wanted = larger(smaller(proposal, longest), shortest);
-        let stepper = self.prepare(system, &mut wanted, shortest, horizon)?;
-        let mut most_growth = MOST_GROWTH;
-        loop {
-            let Solver { settings, segment, explicit, work, .. } = self;
-            segment.end = smaller(start + wanted, horizon);
-            let (error, power) = match (stepper, &mut self.implicit, &mut self.taylor) {
-                (Stepper::Taylor, _, Some(taylor)) => {
-                    (taylor.attempt(system, segment, settings)?, taylor.power())
-                }
-                (Stepper::Implicit, Some(radau), _) => {
-                    (radau.attempt(system, segment, settings, work)?, radau::POWER)
-                }
-                _ => (explicit.attempt(system, segment, settings)?, explicit.tableau.power),
-            };
-            if error <= 1.0 {
-                // The series itself limits the next step.
-                let growth =
-                    if stepper == Stepper::Taylor { MOST_GROWTH } else { growth(error, power) };
-                let is_cut = segment.end == horizon;
-                // A step that the horizon cut short says nothing against the longer one.
-                self.proposal = Some(if is_cut {
-                    wanted
-                } else {
-                    segment.length() * smaller(growth, most_growth)
-                });
-                self.accept(system, stepper, is_cut, growth);
-                return Ok(Ok(()));
-            }
-            work.rejections += 1;
-            (wanted, most_growth) =
-                (segment.length() * growth(error, power).clamp(MOST_SHRINKING, SAFETY), 1.0);
-            if wanted < shortest {
-                return self.last_resort(system, stepper, shortest, horizon);
-            }
-        }
-    }
-
-    /// The explicit method asks least of a flow, and shows best what is wrong with it.
-    #[cold]
-    fn last_resort(
-        &mut self,
-        system: &mut impl System,
-        stepper: Stepper,
-        shortest: f64,
-        horizon: f64,
-    ) -> Outcome<Result<(), Stuck>> {
-        (self.stepper, self.segment.pairs) = (None, 0);
-        if stepper != Stepper::Explicit {
-            self.trouble = Trouble::ExplicitOnly;
-            return self.controlled_step(system, horizon);
-        }
-        let (stuck, end) =
-            (self.stuck(), smaller(self.segment.start + LAST_RESORT * shortest, horizon));
-        let is_first = std::mem::replace(&mut self.trouble, Trouble::AtEdge) != Trouble::AtEdge;
-        Ok(if stuck.is_undefined && is_first && self.explicit.coast(&mut self.segment, end) {
-            Ok(())
-        } else {
-            Err(stuck)
-        })
-    }
-
-    /// Picks the stepper, and gets it ready. It may shorten the step.
-    #[inline]
-    fn prepare(
-        &mut self,
-        system: &mut impl System,
-        wanted: &mut f64,
-        shortest: f64,
-        horizon: f64,
-    ) -> Outcome<Stepper> {
-        if self.trouble != Trouble::None {
-            return self.start_explicit(system).map(|()| Stepper::Explicit);
-        }
-        if self.stiffness.is_stiff && self.start_implicit(system, wanted)? {
-            return Ok(Stepper::Implicit);
-        }
-        let Solver { settings, segment, work, .. } = self;
-        let gap = horizon - segment.start;
-        if let Some(taylor) = self.taylor.as_mut().filter(|taylor| work.steps >= taylor.patience) {
-            let reach = taylor.expand(
-                system,
-                segment,
-                settings,
-                smaller(*wanted, gap),
-                self.stepper.is_none(),
-            )?;
-            if reach >= shortest {
-                (*wanted, self.stepper) = (smaller(*wanted, reach), Some(Stepper::Taylor));
-                return Ok(Stepper::Taylor);
-            }
-        }
-        self.start_explicit(system)?;
-        Ok(Stepper::Explicit)
-    }
-
-    fn start_explicit(&mut self, system: &mut impl System) -> Outcome<()> {
-        let continues = self.stepper.replace(Stepper::Explicit) == Some(Stepper::Explicit);
-        self.explicit.start(system, &self.segment, continues)
-    }
-
-    /// Whether an implicit step is possible, and worth its price.
-    #[inline(never)]
-    fn start_implicit(&mut self, system: &mut impl System, wanted: &mut f64) -> Outcome<bool> {
-        let radau = self.implicit.get_or_insert_with(|| Box::new(Radau::new(self.segment.states)));
-        let price = radau.start(system, &self.segment, self.stepper == Some(Stepper::Implicit))?;
-        let is_forced = self.settings.method == Method::Radau;
-        if self.stiffness.affords(price, is_forced) {
-            (self.stepper, *wanted) = (Some(Stepper::Implicit), radau.held(*wanted, price));
-        }
-        Ok(self.stiffness.is_stiff)
-    }
-
-    /// A small part of the time in which the quickest state changes by its own size.
-    #[cold]
-    fn first_step(&mut self, system: &mut impl System) -> Outcome<f64> {
-        let Settings { relative, absolute, .. } = self.settings;
-        let (before, mut slopes) = (self.segment.before(), vec![0.0; self.segment.states]);
-        system.slopes(self.segment.start, before, &mut slopes)?;
-        let times = before
-            .iter()
-            .zip(slopes)
-            .map(|(value, slope)| (value.abs() + absolute / relative) / slope.abs());
-        self.first = 1e-3 * times.filter(|time| *time > 1e-200).fold(1.0, f64::min);
-        Ok(self.first)
-    }
-
-    /// Counts the step, and lets `auto` pick the method of the next.
-    #[inline]
-    fn accept(&mut self, system: &mut impl System, stepper: Stepper, is_cut: bool, growth: f64) {
-        self.work.taylor_steps += u64::from(stepper == Stepper::Taylor);
-        if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit) {
-            radau.accept(&mut self.segment);
-            self.work.implicit_steps += 1;
-        }
-        if self.settings.method != Method::Auto {
-            return;
-        }
-        if stepper == Stepper::Explicit && self.settings.relative < TIGHT_TOLERANCE {
-            // Where timers keep the steps far shorter than they need be, a low order does.
-            let is_low = std::ptr::eq(self.explicit.tableau, &DOPRI5);
-            self.explicit.next =
-                if is_cut && (is_low || growth > MOST_GROWTH) { &DOPRI5 } else { &DOP853 };
-        }
-        if self.stiffness.is_due(is_cut) {
-            let boundary = self
-                .taylor
-                .as_ref()
-                .filter(|taylor| self.work.steps >= taylor.patience)
-                .map_or(self.explicit.tableau.boundary, Taylor::boundary);
-            self.stiffness.review(
-                system,
-                &self.segment,
-                &self.settings,
-                boundary,
-                if is_cut { 1.0 } else { growth },
-            );
-        }
-    }
-
     fn stuck(&self) -> Stuck {
         let is_infinite = self.segment.before().iter().any(|state| state.is_infinite());
         let undefined = self.explicit.undefined_slope(&self.segment).filter(|_| !is_infinite);
@@ -439,24 +254,4 @@ impl Solver {
             is_undefined: undefined.is_some(),
         }
     }
-}
-
-/// How much longer a step may be than one that had this error.
-#[inline]
-fn growth(error: f64, power: f64) -> f64 {
-    SAFETY * rough_exp2(-rough_log2(error) / power)
-}
-
-const ONE: f64 = (1023_u64 << 52) as f64;
-const OCTAVE: f64 = (1_u64 << 52) as f64;
-
-/// Of a number that is not negative. It is linear between the powers of two. That is quick, and the same on every machine.
-#[inline]
-fn rough_log2(x: f64) -> f64 {
-    (x.to_bits().cast_signed() as f64 - ONE) / OCTAVE
-}
-
-#[inline]
-fn rough_exp2(x: f64) -> f64 {
-    f64::from_bits(((x * OCTAVE + ONE) as i64).cast_unsigned())
 }

@@ -3,8 +3,9 @@
 
 use hemiola_model::Series;
 
+use super::control::{rough_exp2, rough_log2};
 use super::segment::{Segment, horner};
-use super::{Settings, System, rough_exp2, rough_log2, sized};
+use super::{Settings, System, sized};
 use crate::{Method, Outcome, smaller};
 
 const LOWEST_ORDER: usize = 4;

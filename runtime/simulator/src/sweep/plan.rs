@@ -10,6 +10,7 @@ use itertools::Itertools;
 use rand_core::{RngCore, SeedableRng};
 use rand_pcg::Pcg64;
 
+use crate::host::fraction;
 use crate::trace::table::Table;
 use crate::{Halt, Outcome, Setting};
 
@@ -303,7 +304,7 @@ impl Plan {
         let mut random = Pcg64::seed_from_u64(
             Pcg64::seed_from_u64(self.first_seed).next_u64().wrapping_add(number),
         );
-        let mut uniform = || (random.next_u64() >> 11) as f64 / (1_u64 << 53) as f64;
+        let mut uniform = || fraction(&mut random, f64::MANTISSA_DIGITS);
         settings.extend(self.draws.iter().map(|draw| {
             Setting::new(&draw.name, written((draw.law)(draw.parameters, [uniform(), uniform()])))
         }));

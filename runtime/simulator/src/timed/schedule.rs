@@ -1,10 +1,11 @@
 //! One concrete timing: draws a date for each guard, inside it and inside the invariants.
 
 use hemiola_model::{TIME_SLACK, Timing, Word};
-use rand_core::{RngCore, SeedableRng};
+use rand_core::SeedableRng;
 use rand_pcg::Pcg64;
 
 use super::bounds::{Bound, Bounds, blame, differences, settings};
+use crate::host::fraction;
 use crate::{Outcome, Stop};
 
 /// Timers that are this close to a bound at some time are on it. Bounds themselves are at least 1 apart.
@@ -170,6 +171,6 @@ impl Schedule {
     }
 
     fn uniform(&mut self) -> f64 {
-        (self.random.next_u64() >> 11) as f64 / (1_u64 << 53) as f64
+        fraction(&mut self.random, f64::MANTISSA_DIGITS)
     }
 }

@@ -4,7 +4,7 @@ use encoding_rs::WINDOWS_1252;
 use hemiola_model::{Shape, Word};
 
 use super::columns::Column;
-use super::notation;
+use super::{notation, reading};
 use crate::Host;
 
 /// A spreadsheet would compute a cell that starts with one of these.
@@ -100,7 +100,7 @@ pub fn read(
         (Shape::Char, &[byte]) => record[column.cursor.word()] = byte.into(),
         (Shape::Char, _) => return Err("one character".to_owned()),
         _ => {
-            return notation::read(
+            return reading::read(
                 &String::from_utf8_lossy(text).replacen(
                     '−',
                     "-",

@@ -1,3 +1,5 @@
+//! When the variables of equations and blocks have their values.
+
 use std::mem;
 
 use hemiola_source::{Class, Diagnostic};

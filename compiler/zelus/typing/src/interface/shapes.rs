@@ -87,7 +87,7 @@ pub trait Shaper<'a> {
 }
 
 fn limit<'a, T>(engine: &(impl Shaper<'a> + ?Sized), title: String) -> Result<T> {
-    Err(Box::new(Diagnostic::new(Class::LIMIT, title).at(engine.place())))
+    Err(Box::new(Diagnostic::limit(title, engine.place())))
 }
 
 /// `declaration` gives the parameters inside a type declaration.

@@ -1,3 +1,5 @@
+//! Types as messages and signatures write them.
+
 use itertools::Itertools;
 
 use super::{Size, Type, TypeId, Types};

@@ -1,3 +1,5 @@
+//! The sizes of arrays.
+
 use std::collections::BTreeMap;
 
 use cranelift_entity::entity_impl;
