@@ -177,6 +177,19 @@ fn a_name_has_its_type_its_kind_and_its_place() {
 }
 
 #[test]
+fn hover_works_on_both_sides_of_a_syntax_error() {
+    let mut editor = Editor::start(&[]);
+    editor.open("m.zls", MODEL);
+    editor.diagnostics("m.zls");
+    editor.change("m.zls", &MODEL.replace("  and u", "  and sum = (\n  and u"));
+    assert_eq!(editor.diagnostics("m.zls")[0]["code"], "syntax");
+    assert!(editor.hover("m.zls", [4, 20]).contains("y : float"));
+    assert!(editor.hover("m.zls", [7, 37]).contains("sum : int -D-> int"));
+    assert_eq!(editor.hover("m.zls", [5, 7]), "");
+    editor.quit();
+}
+
+#[test]
 fn completion_works_in_a_line_that_is_half_written() {
     let mut editor = Editor::start(&[]);
     editor.open("m.zls", MODEL);

@@ -16,10 +16,7 @@ fn in_checkout(path: &str) -> PathBuf {
 }
 
 fn reference(module: &str) -> String {
-    let file = format!("{module}.zls");
-    let folder =
-        folder(&[(&file, &fs::read_to_string(in_checkout("stdlib").join(&file)).unwrap())]);
-    finish(&mut hemiola(&folder, &format!("emit doc {file}")), 0).0
+    finish(hemiola(&folder(&[]), "emit doc").arg(in_checkout(&format!("stdlib/{module}.zls"))), 0).0
 }
 
 #[test]

@@ -82,7 +82,18 @@ fn a_failed_run_is_a_row() {
     let statuses: Vec<&str> = rows.iter().map(|row| row["status"].as_str()).collect();
     assert_eq!(statuses, ["ok", "property", "solver", "usage", "ok"]);
     assert!((rows[1]["time"].parse::<f64>().unwrap() - 2.0_f64.ln()).abs() < 1e-5);
-    assert!(rows[1]["message"].contains("`small` is false") && rows[3]["message"].contains("many"));
+    assert!(rows[1]["message"].contains("`small` is false"));
+    assert!(rows[3]["message"].starts_with("rate: ") && rows[3]["message"].contains("many"));
+}
+
+#[test]
+fn a_note_on_the_reference_comes_once() {
+    let folder = folder(&[
+        ("m.zls", "let node main () = x where x = 1"),
+        ("r.csv", "step,x,other\n0,1,2\n"),
+    ]);
+    let (_, notes) = finish(&mut hemiola(&folder, "sweep m.zls --runs 5 --compare r.csv"), 0);
+    assert_eq!(notes.matches("nothing to compare").count(), 1, "{notes}");
 }
 
 #[test]

@@ -58,8 +58,23 @@ pub fn diagnostics(analysis: &Analysis, places: &Places) -> Value {
     analysis.diagnostics.iter().map(one).collect()
 }
 
-pub fn hover(analysis: &Analysis, offset: u32) -> Option<Value> {
-    let (used, entry) = analysis.meaning(offset)?;
+/// Where a byte of the new text was in the old one, if it comes before or after all that has changed.
+fn former_offset(old: &str, new: &str, offset: usize) -> Option<usize> {
+    let (before, after) = new.split_at_checked(offset)?;
+    let word = after.len() - after.trim_start_matches(is_in_name).len();
+    match old.starts_with(&new[..offset + word]) {
+        true => Some(offset),
+        false => old
+            .ends_with(&new[before.trim_end_matches(is_in_name).len()..])
+            .then(|| old.len() - after.len()),
+    }
+}
+
+pub fn hover(Document { analysis: present, earlier, .. }: &Document, offset: u32) -> Option<Value> {
+    let analysis = earlier.as_ref().unwrap_or(present);
+    let (old, new) = (analysis.sources.files().first()?, present.sources.files().first()?);
+    let former = former_offset(&old.text, &new.text, offset as usize)? as u32;
+    let (used, entry) = analysis.meaning(former)?;
     let comment = analysis.comment(entry).map(|comment| format!("\n\n{comment}"));
     let value = format!(
         "```\n{}\n```\n{}{}",
@@ -67,9 +82,11 @@ pub fn hover(analysis: &Analysis, offset: u32) -> Option<Value> {
         entry.noun,
         comment.unwrap_or_default()
     );
-    Some(
-        json!({ "contents": { "kind": "markdown", "value": value }, "range": range(&analysis.sources, used) }),
-    )
+    let mut hover = json!({ "contents": { "kind": "markdown", "value": value } });
+    if earlier.is_none() {
+        hover["range"] = range(&analysis.sources, used);
+    }
+    Some(hover)
 }
 
 pub fn outline(analysis: &Analysis) -> Value {
@@ -151,15 +168,12 @@ pub fn completions(path: &Path, document: &Document, offset: u32, search: &Searc
         .filter(is_offered)
         .unique_by(|entry| entry.name)
         .map(|entry| item(analysis, entry));
-    let modules = zelus_typing::STANDARD
-        .iter()
-        .filter(|_| is_zelus)
-        .map(|(file, _)| (file[..1].to_uppercase() + &file[1..file.len() - 4], MODULE));
+    let modules = zelus_typing::standard::names().map(|name| (name, MODULE));
     let words = analysis
         .keywords
         .iter()
         .map(|&word| (word.to_owned(), KEYWORD))
-        .chain(modules)
+        .chain(modules.into_iter().filter(|_| is_zelus))
         .filter(|_| owner.is_none());
     names.chain(words.map(|(label, kind)| json!({ "label": label, "kind": kind }))).collect()
 }

@@ -133,9 +133,9 @@ impl Server {
             ))
         });
         let result = match method.as_str() {
-            "textDocument/hover" => {
-                cursor.and_then(|(analysis, offset)| answers::hover(analysis, offset))
-            }
+            "textDocument/hover" => open
+                .zip(cursor)
+                .and_then(|((_, document), (_, offset))| answers::hover(document, offset)),
             "textDocument/definition" => cursor.and_then(|(analysis, offset)| {
                 self.places.location(&analysis.sources, analysis.meaning(offset)?.1.span)
             }),

@@ -5,7 +5,8 @@ use hemiola_simulator::{Halt, Setting, parameter_value};
 use hemiola_source::{Class, Diagnostic, Sources, Symbol, closest};
 use itertools::Itertools;
 use zelus_typing::interface::{Refusal, Request, Wishes};
-use zelus_typing::tree::{GlobalId, Program};
+use zelus_typing::tree::{Definition, GlobalId, Program};
+use zelus_typing::types::TypePrinter;
 
 use crate::arguments::Top;
 use crate::check::analyse;
@@ -45,8 +46,20 @@ pub fn accept(top: &Top, reporter: &mut Reporter) -> Outcome<(Program, GlobalId)
     }
     let defined = program.top.iter().filter(|&&id| program.globals[id].definition().is_some());
     let main = choose(defined.map(|&id| (id, program.globals[id].name)), top)?;
+    let global = &program.globals[main];
+    if let Some(Definition { parameters, body, .. }) = global.definition()
+        && !parameters.is_empty()
+        && program.types.holds_function(body.ty)
+    {
+        let warning = Diagnostic::new(
+            Class::Warning("result"),
+            format!("a result of `{}` is a function, which no trace can show", global.name),
+        );
+        let shown = TypePrinter::new(&program.types).print(body.ty);
+        let warning = warning.label(global.span, format!("this gives `{shown}`"));
+        reporter.show(&[warning.help("a call may lack its last argument, such as `()`")]);
+    }
     if analysis.starts_undefined(main) {
-        let global = &program.globals[main];
         let warning = Diagnostic::new(
             Class::Warning("init"),
             format!(

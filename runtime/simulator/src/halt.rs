@@ -1,7 +1,9 @@
 //! Why a run ends early.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::io::{self, Write};
+use std::sync::Mutex;
 
 use hemiola_model::Site;
 
@@ -116,4 +118,12 @@ impl fmt::Display for Halt {
 /// Writes to standard error. If that is closed, there is nobody to tell.
 pub fn complain(text: &str) {
     _ = io::stderr().write_all(text.as_bytes());
+}
+
+/// For what every run of a sweep would say alike.
+pub(crate) fn complain_once(text: &str) {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if SAID.lock().is_ok_and(|mut said| said.insert(text.to_owned())) {
+        complain(text);
+    }
 }

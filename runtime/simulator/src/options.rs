@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::LazyLock;
 use std::thread;
 
@@ -114,7 +115,7 @@ pub struct RunOptions {
     #[arg(long, value_name = "RULE", value_enum, default_value_t = Partition::Independent, help_heading = "Solver")]
     pub partition: Partition,
     /// Threads for independent parts, or for the runs of a sweep; they change no result [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = count, help_heading = "Solver")]
+    #[arg(long, value_name = "N", value_parser = count::<NonZeroUsize>, help_heading = "Solver")]
     pub threads: Option<NonZeroUsize>,
 }
 
@@ -204,7 +205,7 @@ fn positive(text: &str) -> Result<f64, &'static str> {
     time(text).ok().filter(|&x| x > 0.0).ok_or("expected a finite number above 0")
 }
 
-fn count(text: &str) -> Result<NonZeroUsize, &'static str> {
+pub(crate) fn count<NonZero: FromStr>(text: &str) -> Result<NonZero, &'static str> {
     text.parse().map_err(|_| "expected a whole number, 1 or more")
 }
 

@@ -56,6 +56,15 @@ impl Checker<'_> {
             } else {
                 self.expression(written, inner, parameter)
             };
+            if let (Some("-" | "-."), 0, Type::Function { .. }) =
+                (operator, position, self.program.types.get(argument.ty))
+            {
+                let error = Diagnostic::new(Class::TYPE, "this subtracts from a function")
+                    .at(function.span)
+                    .label(argument.span, format!("this has type `{}`", self.show(argument.ty)));
+                self.report(error.help("a negative argument needs brackets, as in `f (-1.0)`"));
+                return None;
+            }
             ty = self.result(ty, &argument, errors);
             checked.push((kind, argument));
         }

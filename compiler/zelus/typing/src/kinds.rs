@@ -55,6 +55,10 @@ impl Checker<'_> {
             Any if what[1..].starts_with(['<', '>', '=']) => {
                 "a comparison needs `let discrete` or `let node`; in continuous time, use `min` and `max`, or an event"
             }
+            Continuous if what[1..].starts_with(['<', '>']) => {
+                "its result could jump between events: write `Nonlinear.positive (a -. b)`, detect the change \
+                 with `up (a -. b)`, or put it in a handler or after `on`"
+            }
             Continuous => {
                 "its result could jump between events: detect the change with `up (a -. b)`, \
                  or put it in a handler or after `on`"

@@ -19,13 +19,14 @@ mod kinds;
 mod modules;
 mod patterns;
 mod scope;
+pub mod standard;
 mod timers;
 pub mod tree;
 pub mod types;
 
 use hemiola_source::{Class, Diagnostic, SourceFile, Sources, Span};
 
-pub use modules::{Loader, STANDARD};
+pub use modules::Loader;
 use tree::Program;
 use types::{Mismatch, TypeId, TypeName, TypePrinter};
 

@@ -9,28 +9,14 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use zelus_syntax::ast::{Declaration, Name, Path};
 
-use crate::Checker;
 use crate::tree::GlobalId;
 use crate::types::TypeName;
+use crate::{Checker, standard};
 
 pub trait Loader {
     /// The first of `stem.zls` and `stem.zli` on the search path, or why it cannot be read.
     fn load(&mut self, stem: &str) -> Result<Option<SourceFile>, Diagnostic>;
 }
-
-/// The files that are built in.
-pub const STANDARD: [(&str, &str); 10] = [
-    ("stdlib.zli", include_str!("../../../../stdlib/stdlib.zli")),
-    ("basics.zli", include_str!("../../../../stdlib/basics.zli")),
-    ("random.zli", include_str!("../../../../stdlib/random.zli")),
-    ("sources.zls", include_str!("../../../../stdlib/sources.zls")),
-    ("continuous.zls", include_str!("../../../../stdlib/continuous.zls")),
-    ("discrete.zls", include_str!("../../../../stdlib/discrete.zls")),
-    ("nonlinear.zls", include_str!("../../../../stdlib/nonlinear.zls")),
-    ("logic.zls", include_str!("../../../../stdlib/logic.zls")),
-    ("tables.zls", include_str!("../../../../stdlib/tables.zls")),
-    ("vectors.zls", include_str!("../../../../stdlib/vectors.zls")),
-];
 
 /// One of the four kinds of global name.
 pub(crate) struct Namespace<T> {
@@ -211,20 +197,23 @@ impl Checker<'_> {
             return Err(Diagnostic::limit(title, name.span));
         }
         let stem = with_initial(&name.symbol, char::to_ascii_lowercase);
+        let built_in = standard::file(&name.symbol);
+        // A plain copy of a standard interface, such as an editor is sent to, still means the primitives.
+        let is_copy = |file: &SourceFile| {
+            file.name.ends_with(".zli")
+                && built_in.as_ref().is_some_and(|own| own.text == file.text)
+        };
         if !self.modules.current().standard
             && let Some(file) = self.loader.load(&stem).map_err(|error| error.at(name.span))?
+            && !is_copy(&file)
         {
             return Ok(self.check_module(name.symbol, file, false, Some(name.span)));
         }
-        let Some((file, text)) = STANDARD.iter().find(|(file, _)| file[..file.len() - 4] == stem)
-        else {
-            let standard = STANDARD
-                .map(|(file, _)| with_initial(&file[..file.len() - 4], char::to_ascii_uppercase));
+        let Some(file) = built_in else {
             return Err(Diagnostic::new(Class::NAME, format!("unknown module `{}`", name.symbol))
-                .at(name.span).suggest(&name.symbol, standard.iter().map(String::as_str))
+                .at(name.span).suggest(&name.symbol, standard::names().iter().map(String::as_str))
                 .help(format!("put `{stem}.zls` or `{stem}.zli` beside the program, or name its folder with `-I DIR`")));
         };
-        let file = SourceFile { name: format!("<standard>/{file}"), text: (*text).to_owned() };
         let known = self.modules.by_name.get(&key(name.symbol, true)).copied();
         let index =
             known.unwrap_or_else(|| self.check_module(name.symbol, file, true, Some(name.span)));
@@ -275,7 +264,9 @@ impl Checker<'_> {
             None => {
                 let globals = modules().flat_map(|module| (namespace.table)(module).keys());
                 let locals = self.local.readable.names().filter(|_| is_variable);
-                error.suggest(&name, globals.chain(locals).map(Symbol::as_str))
+                error
+                    .suggest(&name, globals.chain(locals).map(Symbol::as_str))
+                    .maybe_help(block_help(path).filter(|_| namespace.noun == VALUES.noun))
             }
         };
         self.report(error);
@@ -283,9 +274,20 @@ impl Checker<'_> {
     }
 }
 
+/// For an unknown name that a standard block has.
+fn block_help(Path { module, name }: &Path) -> Option<String> {
+    let homes = standard::homes(&name.symbol).collect_vec();
+    if let Some(module) = module.filter(|module| homes.contains(&module.symbol.to_string())) {
+        let stem = with_initial(&module.symbol, char::to_ascii_lowercase);
+        return Some(format!("your own file `{stem}` hides the standard module; rename it"));
+    }
+    let blocks = homes.iter().map(|home| format!("`{home}.{}`", name.symbol)).join(" and ");
+    (!homes.is_empty()).then(|| format!("the standard library has {blocks}"))
+}
+
 /// A suggestion searches every name, so a file full of errors gets only the first few.
 const MOST_SUGGESTIONS: usize = 50;
 
-fn with_initial(word: &str, change: fn(&char) -> char) -> String {
+pub(crate) fn with_initial(word: &str, change: fn(&char) -> char) -> String {
     word.chars().take(1).map(|initial| change(&initial)).chain(word.chars().skip(1)).collect()
 }

@@ -10,9 +10,10 @@ use hemiola_model::columns::{Column, columns_of};
 use hemiola_model::{Cursor, Description, Port, Shape, TIME_SLACK, Word};
 use itertools::Itertools;
 
+use crate::halt::complain_once;
 use crate::trace::table::Table;
 use crate::trace::{Inputs, columns, listing};
-use crate::{Halt, Host, Outcome, Row, RunOptions, Stop, complain};
+use crate::{Halt, Host, Outcome, Row, RunOptions, Stop};
 
 const USUAL_TOLERANCE: f64 = 1e-4;
 /// In a crowd of events, only the last are looked at.
@@ -111,7 +112,7 @@ fn bind(
         .filter(|(at, name)| *at != first[0] && !name.is_empty() && !positions.contains(&Some(*at)))
         .peekable();
     if names.is_empty() && others.peek().is_some() {
-        complain(&format!(
+        complain_once(&format!(
             "note: the model has nothing to compare with {} of {file}\n",
             listing(others.map(|(_, name)| name.as_str()))
         ));

@@ -27,6 +27,7 @@ use std::collections::BinaryHeap;
 use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK, Word};
 
 use crate::checks::Checks;
+use crate::halt::complain_once;
 use crate::solver::{Settings, Work};
 use crate::trace::{Inputs, Recorder, Timeline};
 use crate::{Director, Halt, Method, Model, Outcome, Session, Stop, smaller};
@@ -110,7 +111,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         if options.solver == Method::Taylor
             && description.parts().any(|part| part.series.is_none() && part.states.count() > 0)
         {
-            crate::complain(
+            complain_once(
                 "warning[solver]: some flow is too large for a series, or not smooth, and uses dop853\n",
             );
         }

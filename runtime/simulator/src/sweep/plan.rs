@@ -11,6 +11,7 @@ use rand_core::{RngCore, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::host::fraction;
+use crate::options::count;
 use crate::trace::table::Table;
 use crate::{Halt, Outcome, Setting};
 
@@ -32,7 +33,7 @@ pub struct SweepOptions {
     #[arg(long, value_name = "NAME=LAW")]
     pub random: Vec<Draw>,
     /// Runs of each combination, with new draws and the next seed [default: 100 with --random, else 1]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = count::<NonZeroU64>)]
     pub runs: Option<NonZeroU64>,
     /// Adds the least and the greatest value of each column, over the rows of its trace
     #[arg(long)]

@@ -140,7 +140,9 @@ impl Layout {
                 let place = stop.sites.first().map(|(site, _)| format!("{}: ", site.position));
                 (stop.class, place.unwrap_or_default() + &stop.message)
             }
-            Some(Halt::Usage(message)) => ("usage", message.clone()),
+            Some(Halt::Usage(message)) => {
+                ("usage", message.trim_start_matches("--set ").to_owned())
+            }
             Some(other) => ("exit", format!("the model ends with status {}", other.status())),
         };
         let own = [trial.number.to_string(), status.to_owned(), trial.seed.to_string()];

@@ -166,9 +166,17 @@ impl Types {
 
     /// Whether a timer is any part of it.
     pub fn holds_timer(&self, ty: TypeId) -> bool {
+        self.holds(ty, |part| self.is(part, TypeName::TIMER))
+    }
+
+    pub fn holds_function(&self, ty: TypeId) -> bool {
+        self.holds(ty, |part| matches!(self.get(part), Type::Function { .. }))
+    }
+
+    fn holds(&self, ty: TypeId, is_sought: impl Fn(TypeId) -> bool) -> bool {
         let (mut waiting, mut seen) = (vec![ty], rustc_hash::FxHashSet::default());
         while let Some(ty) = waiting.pop().map(|ty| self.resolve(ty)) {
-            if self.is(ty, TypeName::TIMER) {
+            if is_sought(ty) {
                 return true;
             } else if seen.insert(ty) {
                 waiting.extend(self.children(ty));
