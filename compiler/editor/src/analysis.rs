@@ -1,6 +1,7 @@
 //! What the checks know of one document, in the same terms for every language.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::Path;
 
 use hemiola_pipeline::{Checked, Language, Reporter, Search, check};
@@ -37,6 +38,15 @@ pub struct Entry {
 
 pub fn is_in_name(c: char) -> bool {
     c.is_ascii_alphanumeric() || c == '_'
+}
+
+/// The letters of a name on both sides of an offset.
+pub fn word_at(text: &str, offset: usize) -> Option<Range<usize>> {
+    let (before, after) = text.split_at_checked(offset)?;
+    Some(
+        before.trim_end_matches(is_in_name).len()
+            ..text.len() - after.trim_start_matches(is_in_name).len(),
+    )
 }
 
 fn holds(span: Span, offset: u32) -> bool {
@@ -151,13 +161,8 @@ impl Analysis {
     /// The name at an offset in the document, and what it means.
     pub fn meaning(&self, offset: u32) -> Option<(Span, &Entry)> {
         let Some(uses) = &self.uses else {
-            let (before, after) =
-                self.sources.files().first()?.text.split_at_checked(offset as usize)?;
-            let ends = [
-                before.trim_end_matches(is_in_name).len(),
-                before.len() + after.len() - after.trim_start_matches(is_in_name).len(),
-            ];
-            let word = Span::new(ends[0] as u32, ends[1] as u32);
+            let word = word_at(&self.sources.files().first()?.text, offset as usize)?;
+            let word = Span::new(word.start as u32, word.end as u32);
             return self
                 .names
                 .iter()

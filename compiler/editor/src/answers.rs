@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use zelus_typing::index::Sort;
 
 use crate::Document;
-use crate::analysis::{Analysis, Entry, is_in_name};
+use crate::analysis::{Analysis, Entry, is_in_name, word_at};
 use crate::places::{Places, range};
 
 /// The protocol's numbers for a keyword and a module, among completions.
@@ -60,13 +60,10 @@ pub fn diagnostics(analysis: &Analysis, places: &Places) -> Value {
 
 /// Where a byte of the new text was in the old one, if it comes before or after all that has changed.
 fn former_offset(old: &str, new: &str, offset: usize) -> Option<usize> {
-    let (before, after) = new.split_at_checked(offset)?;
-    let word = after.len() - after.trim_start_matches(is_in_name).len();
-    match old.starts_with(&new[..offset + word]) {
+    let word = word_at(new, offset)?;
+    match old.starts_with(&new[..word.end]) {
         true => Some(offset),
-        false => old
-            .ends_with(&new[before.trim_end_matches(is_in_name).len()..])
-            .then(|| old.len() - after.len()),
+        false => old.ends_with(&new[word.start..]).then(|| old.len() + offset - new.len()),
     }
 }
 

@@ -103,9 +103,7 @@ impl Checker<'_> {
         let types =
             self.program.types.predefined().map(|(symbol, name)| (symbol, (name, Span::default())));
         self.modules.add(Module { types: types.collect(), ..Module::default() });
-        let stem = FilePath::new(&file.name).file_stem().unwrap_or_default().to_string_lossy();
-        let name = with_initial(&stem, char::to_ascii_uppercase).into();
-        self.check_module(name, file, false, None);
+        self.check_module(module_name(&file.name).into(), file, false, None);
     }
 
     fn check_module(
@@ -288,6 +286,11 @@ fn block_help(Path { module, name }: &Path) -> Option<String> {
 /// A suggestion searches every name, so a file full of errors gets only the first few.
 const MOST_SUGGESTIONS: usize = 50;
 
-pub(crate) fn with_initial(word: &str, change: fn(&char) -> char) -> String {
+pub(crate) fn module_name(file: &str) -> String {
+    let stem = FilePath::new(file).file_stem().unwrap_or_default().to_string_lossy();
+    with_initial(&stem, char::to_ascii_uppercase)
+}
+
+fn with_initial(word: &str, change: fn(&char) -> char) -> String {
     word.chars().take(1).map(|initial| change(&initial)).chain(word.chars().skip(1)).collect()
 }

@@ -2,7 +2,7 @@
 
 use hemiola_source::SourceFile;
 
-use crate::modules::with_initial;
+use crate::modules::module_name;
 
 const FILES: [(&str, &str); 10] = [
     ("stdlib.zli", include_str!("../../../../stdlib/stdlib.zli")),
@@ -16,10 +16,6 @@ const FILES: [(&str, &str); 10] = [
     ("tables.zls", include_str!("../../../../stdlib/tables.zls")),
     ("vectors.zls", include_str!("../../../../stdlib/vectors.zls")),
 ];
-
-fn module_name(file: &str) -> String {
-    with_initial(&file[..file.len() - ".zls".len()], char::to_ascii_uppercase)
-}
 
 pub fn names() -> [String; FILES.len()] {
     FILES.map(|(file, _)| module_name(file))
