@@ -7,13 +7,13 @@ mod leap;
 mod operator;
 mod print;
 mod prune;
+mod record;
 mod series;
 mod share;
 mod simplify;
-mod tape;
 mod verify;
 
-use hemiola_model::{Description, Function, Source};
+use hemiola_model::{Description, Function, Graph, PLAIN_DEGREE, Source};
 
 pub use fold::fold;
 pub use form::*;
@@ -40,7 +40,7 @@ pub fn optimise(program: &mut Program, inspect: Inspect) {
 /// The statements of a series that pays for its compilation, and of one that is insisted on.
 const SERIES_SIZES: [usize; 2] = [10_000, 300_000];
 
-/// Gives each part of a hybrid model its tapes, and its series if it has one.
+/// Gives each part of a hybrid model its tapes and its graphs, and its series if it has one.
 pub fn differentiate(
     program: &mut Program,
     description: &mut Description,
@@ -49,8 +49,19 @@ pub fn differentiate(
     let parts: Vec<MachineId> = program.parts().collect();
     for (id, part) in parts.into_iter().zip(description.parts_mut()) {
         let functions = &mut program.machines[id].functions;
-        let [derivatives, crossings] = [Function::Derivatives, Function::Crossings]
-            .map(|function| tape::tape(&functions[&function]));
+        let sources = [Function::Derivatives, Function::Crossings]
+            .map(|function| (&functions[&function], record::Degrees::of(&functions[&function])));
+        let [derivatives, crossings] =
+            sources.each_ref().map(|(source, degrees)| record::tape(source, degrees));
+        // Even a linear argument may cross zero twice in a step.
+        let are_plain = [sources[0].1.highest <= PLAIN_DEGREE, part.crossings.count() == 0];
+        let graphs = [0, 1].map(|at| match &sources[at] {
+            _ if are_plain[at] => (None, Graph::Plain),
+            (source, degrees) => record::graph(source, degrees),
+        });
+        part.graphs = graphs.each_ref().map(|(_, graph)| *graph);
+        let recorders = [Function::DerivativesGraph, Function::CrossingsGraph].into_iter();
+        functions.extend(recorders.zip(graphs).filter_map(|(name, (body, _))| Some((name, body?))));
         if let Some((derivatives, crossings)) = derivatives.zip(crossings) {
             part.tapes = Some([derivatives.1, crossings.1]);
             functions.extend([

@@ -98,7 +98,14 @@ impl Verifier<'_> {
         use Function::*;
         matches!(
             self.function,
-            Derivatives | Crossings | Outputs | DerivativesTape | CrossingsTape | Series
+            Derivatives
+                | Crossings
+                | Outputs
+                | DerivativesTape
+                | CrossingsTape
+                | Series
+                | DerivativesGraph
+                | CrossingsGraph
         )
     }
 

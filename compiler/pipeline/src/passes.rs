@@ -147,6 +147,7 @@ fn lower(
     normalise(&mut flow, top)?;
     reporter.show(&Cascades::of(&flow).warnings());
     place_properties(&mut flow.description, &program, main, &reporter.sources);
+    hemiola_flow::trace_reliance(&mut flow);
     if let Purpose::Speed(Simulation { shows_modes: true, .. }) = purpose {
         hemiola_flow::expose_modes(&mut flow);
     }

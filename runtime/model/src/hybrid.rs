@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Function, Port, Shape, Site, Sites, Timing, Word};
+use crate::{Description, Function, Graph, Port, Shape, Site, Sites, Timing, Word};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hybrid {
@@ -23,6 +23,7 @@ pub struct Hybrid {
     pub outputs: usize,
     /// Of the derivatives, and of the crossings.
     pub tapes: Option<[Tape; 2]>,
+    pub graphs: [Graph; 2],
     pub series: Option<Series>,
     /// Whether it calls neither the host nor the user's C, so that it may run anywhere, and twice.
     pub is_pure: bool,
@@ -124,6 +125,8 @@ impl Hybrid {
             Function::Outputs => (flow, self.outputs),
             Function::DerivativesTape => (flow, states + 4 * derivatives_tape.operations),
             Function::CrossingsTape => (flow, crossings + 4 * crossings_tape.operations),
+            Function::DerivativesGraph => (flow, self.graphs[0].words(states)),
+            Function::CrossingsGraph => (flow, self.graphs[1].words(crossings)),
             Function::Series => {
                 (flow + driven + 1, self.series.map_or(0, |series| series.count * series.order))
             }

@@ -2,6 +2,7 @@
 //! records of 64-bit words.
 
 pub mod columns;
+mod graph;
 mod hybrid;
 mod native;
 mod program;
@@ -12,6 +13,7 @@ mod widths;
 
 use serde::{Deserialize, Serialize};
 
+pub use graph::{Graph, Operation, PLAIN_DEGREE};
 pub use hybrid::{Hybrid, Link, Series, Source, Tape};
 pub use native::{Code, Context, Entry, ServiceCall};
 pub use program::{Defaults, MOST_ROUNDS, Misstep, Program};
@@ -25,6 +27,9 @@ pub type Word = u64;
 
 /// Times that differ by less than this fraction differ by rounding alone, and count as one.
 pub const TIME_SLACK: f64 = 4.0 * f64::EPSILON;
+
+/// The argument of a crossing that is not watched. No computation gives this NaN.
+pub const UNWATCHED: f64 = f64::from_bits(0x7ffc << 48);
 
 /// The stack of a thread that runs a model, and so may compile some of it.
 pub const STACK_BYTES: usize = 128 << 20;
@@ -43,7 +48,7 @@ pub enum Function {
     Settle,
     /// From `states` to their slopes.
     Derivatives,
-    /// From `states` to the argument of each crossing, NaN for one that is not watched.
+    /// From `states` to the argument of each crossing, or [`UNWATCHED`].
     Crossings,
     /// From `states` to the outputs between reactions.
     Outputs,
@@ -61,12 +66,15 @@ pub enum Function {
     /// From `states`, the slopes of the driven inputs and an even order, to the Taylor coefficients
     /// from 1 to that order: of each state, and then of the argument of each crossing.
     Series,
+    /// `Derivatives` and `Crossings` once more, from `states` to the record of their [`Graph`].
+    DerivativesGraph,
+    CrossingsGraph,
 }
 
 pub const LEAP_STEPS: u32 = 4096;
 
 impl Function {
-    pub const ALL: [Function; 12] = [
+    pub const ALL: [Function; 14] = [
         Function::Reset,
         Function::Step,
         Function::Settle,
@@ -79,6 +87,8 @@ impl Function {
         Function::DerivativesTape,
         Function::CrossingsTape,
         Function::Series,
+        Function::DerivativesGraph,
+        Function::CrossingsGraph,
     ];
 }
 
@@ -95,6 +105,8 @@ pub struct Description {
     pub outputs: Vec<Port>,
     /// Where the outputs that may be properties are declared.
     pub declarations: Vec<(String, Site)>,
+    /// Which of those outputs rest on the crossings at each place, if that is known.
+    pub reliance: Option<Vec<Reliance>>,
     /// How many of the outputs are results.
     pub results: usize,
     /// The main part of a hybrid model, whose outputs are the trace.
@@ -152,6 +164,15 @@ impl Description {
     }
 }
 
+/// The Boolean outputs whose values depend on a crossing, at once or later.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Reliance {
+    /// That of its [`Site`].
+    pub span: (u32, u32),
+    /// A bit for each of the [declarations](Description::declarations).
+    pub properties: Vec<u64>,
+}
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Port {
     pub name: String,
@@ -171,6 +192,14 @@ pub struct Sites(pub Vec<(Site, usize)>);
 impl Sites {
     pub fn count(&self) -> usize {
         self.0.iter().map(|(_, count)| count).sum()
+    }
+
+    pub fn of(&self, mut member: usize) -> Option<&Site> {
+        let mut sites = self.0.iter();
+        let holds = |(_, count): &&(Site, usize)| {
+            member.checked_sub(*count).map(|rest| member = rest).is_none()
+        };
+        sites.find(holds).map(|(site, _)| site)
     }
 }
 

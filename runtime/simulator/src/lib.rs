@@ -1,5 +1,6 @@
 //! Runs a model and writes its trace. Code in memory and built executables both come through here.
 
+mod bounds;
 mod checks;
 mod discrete;
 mod halt;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use hemiola_machine::{Memory, Scalar, Slot};
-use hemiola_model::{Function, Hybrid, Site, Sites};
+use hemiola_model::{Function, Hybrid, Site, Sites, UNWATCHED};
 use hemiola_source::{Class, Diagnostic, Span, Symbol};
 
 use super::routine::{Home, Otherwise, Routine};
@@ -24,8 +24,6 @@ pub struct Phases {
     /// For each `First`, the variable that reads its memory in a flow.
     unstarted: Vec<(Var, Var)>,
 }
-
-const NOT_WATCHED: f64 = f64::NAN;
 
 impl Phases {
     /// Both nodes are yet to be simplified.
@@ -262,7 +260,7 @@ impl Phases {
             routine,
             &self.crossings,
             "crossing",
-            Otherwise::Constant(NOT_WATCHED.into()),
+            Otherwise::Constant(UNWATCHED.into()),
             argument,
         );
     }

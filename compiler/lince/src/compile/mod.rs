@@ -229,7 +229,7 @@ impl<'a> Writer<'_, 'a> {
     fn crossings(&mut self) {
         let first = self.body.outputs.len();
         (0..self.unit.layout.crossings.len())
-            .for_each(|_| self.output("crossing", Atom::of(f64::NAN)));
+            .for_each(|_| self.output("crossing", Atom::of(hemiola_model::UNWATCHED)));
         self.in_each_flow(|this, at, flow| {
             let Some(test) = this.unit.program.until(flow) else { return };
             for (own, (comparison, sign)) in test.gaps().enumerate() {

@@ -287,7 +287,7 @@ impl<'a> Interpreter<'a> {
     }
 
     fn crossings(&self, now: &Environment) -> Vec<Word> {
-        let mut arguments = vec![f64::NAN; self.layout.crossings.len()];
+        let mut arguments = vec![hemiola_model::UNWATCHED; self.layout.crossings.len()];
         if let Some((running, flow)) = self.flow()
             && let Some(test) = self.program.until(flow)
         {

@@ -1,6 +1,6 @@
 //! The functions that the simulator calls.
 
-use hemiola_model::{Cursor, Description, Function, Port, Shape, Word};
+use hemiola_model::{Cursor, Description, Function, Port, Shape, UNWATCHED, Word};
 use rustc_hash::FxHashMap;
 use zelus_typing::tree::{GlobalId, Var};
 
@@ -175,7 +175,7 @@ impl<'a> Instant<'a> {
     }
 
     fn write_crossings(&mut self, record: &mut [Word]) {
-        record.fill(f64::NAN.to_bits());
+        record.fill(UNWATCHED.to_bits());
         for (slot, span, argument, _) in self.continuous.crossings.clone() {
             let argument = self.needed(&argument, span);
             record[slot] = self.word(&argument);

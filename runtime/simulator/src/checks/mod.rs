@@ -61,6 +61,24 @@ impl Checks {
         Err(site.iter().fold(stop, |stop, site| stop.at(site, "must always hold")).into())
     }
 
+    /// The failure of a property that depends on a crossing whose argument is NaN.
+    pub fn resting_on(&self, description: &Description, crossing: &Site) -> Option<Stop> {
+        let rests = |(column, _): &&(Column, _)| {
+            let declared =
+                description.declarations.iter().position(|(name, _)| column.is_within(name));
+            let Some((at, known)) = declared.zip(description.reliance.as_ref()) else {
+                return true;
+            };
+            let mut own = known.iter().filter(|reliance| reliance.span == crossing.span);
+            own.any(|reliance| reliance.properties[at / 64] >> (at % 64) & 1 == 1)
+        };
+        let (column, site) = self.properties.iter().find(rests)?;
+        let stop =
+            Stop::new("property", format!("`{}` rests on a comparison with NaN", column.name));
+        let stop = site.iter().fold(stop, |stop, site| stop.at(site, "must always hold"));
+        Some(stop.at(crossing, "has an argument that is not a number"))
+    }
+
     /// Sees the outputs after a step of a node.
     #[cold]
     pub fn step(&mut self, host: &Host, step: f64, record: &[Word]) -> Outcome<()> {

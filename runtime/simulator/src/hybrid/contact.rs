@@ -1,11 +1,24 @@
 //! `--crossings contact`: a crossing fires when its argument is at zero, and a reaction makes it rise.
+//! Under the other rules it does not, and gets a warning.
 
+use hemiola_model::Site;
+
+use super::doubts::Doubt;
 use super::reactor::{Rates, Reactor};
-use super::world::World;
-use crate::{Model, Outcome};
+use super::stops;
+use super::world::{Common, World};
+use crate::{Crossings, Model, Outcome, larger};
 
 /// Bodies at rest against each other drift by some roundings between impacts.
 const ROUNDINGS: f64 = 64.0;
+/// Slopes are measured for a warning only if an argument is within so many roundings of the largest state.
+const NEAR: f64 = 1e5;
+
+/// Whether a crossing is the user's own `up`. One in a standard block has the site of the block's call, and
+/// the block is right without contact.
+pub fn is_own(site: &Site) -> bool {
+    site.excerpt.trim_start_matches(['(', ' ']).starts_with("up")
+}
 
 #[derive(Clone)]
 pub struct Contact {
@@ -22,6 +35,29 @@ impl Contact {
             earlier: vec![f64::NAN; crossings],
             overshoots: vec![0.0; crossings],
         }
+    }
+
+    /// At the end of a flow: whether a crossing that has not fired may be at zero.
+    #[inline]
+    pub fn is_possible<M: Model>(reactor: &mut Reactor<M>, common: &Common) -> bool {
+        let Reactor { plant, locator, states, .. } = reactor;
+        let (sites, mut size) = (&plant.hybrid.crossings, None);
+        let mut unfired = (0..).zip(&locator.current).zip(&*plant.fired());
+        unfired.any(|((crossing, &argument), &fired)| {
+            if fired != 0 || argument < 0.0 || argument.is_nan() {
+                return false;
+            }
+            let size = *size.get_or_insert_with(|| {
+                states.iter().fold(0.0, |most, state| larger(state.abs(), most))
+            });
+            argument
+                <= NEAR
+                    * common.description.widths.precision()
+                    * larger(size, locator.largest[crossing])
+                && sites.of(crossing).is_some_and(|site| {
+                    is_own(site) && !common.doubts.has_told(Doubt::Unfired, site)
+                })
+        })
     }
 
     /// Notes the slopes at the end of a flow.
@@ -43,15 +79,49 @@ impl Contact {
     }
 
     /// Comes after a reaction. Says whether it fires any crossing.
-    pub fn fire<'a, M: Model>(
+    pub fn conclude<'a, M: Model>(
         &mut self,
         reactor: &mut Reactor<'a, M>,
         world: &mut World<'_, '_, 'a, M>,
         time: f64,
     ) -> Outcome<bool> {
+        if world.common.options.crossings != Crossings::Contact {
+            for (crossing, earlier) in self.earlier.iter_mut().enumerate() {
+                if reactor.plant.fired()[crossing] != 0 || reactor.plant.flags()[crossing] != 0 {
+                    *earlier = f64::NAN;
+                }
+            }
+            return Ok(false);
+        }
         reactor.prepare_flow(world, time)?;
+        let turned = self.turned(reactor, world, time)?;
+        turned.iter().for_each(|&crossing| reactor.plant.fired()[crossing] = 1);
+        Ok(!turned.is_empty())
+    }
+
+    /// Under the other rules, comes after the last reaction.
+    pub fn warn<'a, M: Model>(
+        &mut self,
+        reactor: &mut Reactor<'a, M>,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+    ) -> Outcome<()> {
+        for crossing in self.turned(reactor, world, time)? {
+            let member = stops::crossing(&reactor.plant, crossing).filter(|(site, _)| is_own(site));
+            world.common.doubts.raise(Doubt::Unfired, member, time);
+        }
+        Ok(())
+    }
+
+    /// The crossings whose arguments are at zero, and have begun to rise since it last looked.
+    fn turned<'a, M: Model>(
+        &mut self,
+        reactor: &mut Reactor<'a, M>,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+    ) -> Outcome<Vec<usize>> {
         self.rates.measure(&mut reactor.plant, world, time, &reactor.states)?;
-        let mut any = false;
+        let mut turned = Vec::new();
         for (crossing, &argument) in reactor.locator.current.iter().enumerate() {
             let rate = if argument.is_nan() { f64::NAN } else { self.rates.of(crossing) };
             let earlier = std::mem::replace(&mut self.earlier[crossing], rate);
@@ -64,10 +134,9 @@ impl Contact {
                 ROUNDINGS * rounding * world.common.description.widths.precision() / f64::EPSILON;
             let touches = (0.0..=rounding + 4.0 * self.overshoots[crossing]).contains(&argument);
             if touches && earlier <= 0.0 && rate > 0.0 && reactor.plant.flags()[crossing] == 0 {
-                reactor.plant.fired()[crossing] = 1;
-                any = true;
+                turned.push(crossing);
             }
         }
-        Ok(any)
+        Ok(turned)
     }
 }

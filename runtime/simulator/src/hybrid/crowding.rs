@@ -8,12 +8,28 @@ const UNRESOLVED: f64 = 1024.0;
 const NEARNESS: f64 = 1e-10;
 /// Gaps that are longer than this part of what went before let time pass.
 const CROWDED: f64 = 1e-4;
+/// A run is near its limit once what is left is this part of the time for which the gaps have been
+/// shrinking. Gaps that are equal but for rounding never come so near.
+const LAST_PART: f64 = 0.1;
+/// Chatter is far quicker than what went before, or than the solver would step.
+const ABRUPT: f64 = 0.01;
 const CHATTERING_FIRINGS: u32 = 16;
 const VANISHED_FIRINGS: u32 = 1000;
 
 pub enum Crowding {
     Zeno { limit: f64 },
     Chatter,
+}
+
+pub struct Firing {
+    pub time: f64,
+    /// How far below and above zero the argument has been since it last fired.
+    pub depth: f64,
+    pub height: f64,
+    /// How much it changes from one float to the next.
+    pub rounding: f64,
+    /// The length of the solver's step.
+    pub step: f64,
 }
 
 /// The recent firings of one crossing.
@@ -48,10 +64,10 @@ impl Default for History {
 }
 
 impl History {
-    /// `depth` is how far below zero the argument has been since its last firing, and `rounding` how
-    /// much it changes from one float to the next. `largest` is the greatest size that it has had.
+    /// `largest` is the greatest size that the argument has had.
     #[inline]
-    pub fn fire(&mut self, time: f64, depth: f64, rounding: f64, largest: f64) -> Option<Crowding> {
+    pub fn fire(&mut self, firing: Firing, largest: f64) -> Option<Crowding> {
+        let Firing { time, depth, height, rounding, step } = firing;
         let gap = time - self.time.max(0.0);
         let ratio = gap / self.gap;
         self.deepest = self.deepest.max(depth);
@@ -69,22 +85,24 @@ impl History {
 
         // An argument that jumps has a large step at each firing, which is not rounding.
         let is_smooth = rounding <= 1e-6 * largest.max(self.deepest);
-        let is_lost = |scale: f64| {
+        let is_lost = |scale: f64, excursion: f64| {
             gap * scale <= UNRESOLVED * f64::EPSILON * time
-                || (is_smooth && depth * scale * scale <= UNRESOLVED * rounding)
+                || (is_smooth && excursion * scale * scale <= UNRESOLVED * rounding)
         };
+        // An argument that rests at zero between its swings has no depth, and yet time passes.
+        let swing = depth.max(height);
         // A spiral that closes in on a point is lost in the solver's errors before it is in rounding.
-        let has_vanished = depth <= NEARNESS * self.deepest && gap <= CROWDED * self.longest_gap;
+        let has_vanished = swing <= NEARNESS * self.deepest && gap <= CROWDED * self.longest_gap;
         self.vanished = if has_vanished { self.vanished + 1 } else { 0 };
         if self.vanished >= VANISHED_FIRINGS {
             return Some(Crowding::Zeno { limit: time });
         }
-        self.unresolved =
-            if is_lost(1.0) && gap <= CROWDED * time { self.unresolved + 1 } else { 0 };
+        let is_crowded = gap <= CROWDED * time
+            && gap <= (ABRUPT * self.longest_gap.max(step)).max(UNRESOLVED * f64::EPSILON * time);
+        self.unresolved = if is_lost(1.0, swing) && is_crowded { self.unresolved + 1 } else { 0 };
         let remaining = gap * ratio / (1.0 - ratio);
-        if self.shrinking.1 >= 2
-            && (is_lost(ratio) || remaining <= NEARNESS * (time - self.shrinking.0))
-        {
+        let part = if is_lost(ratio, depth) { LAST_PART } else { NEARNESS };
+        if self.shrinking.1 >= 2 && remaining <= part * (time - self.shrinking.0) {
             return Some(Crowding::Zeno { limit: time + remaining });
         }
         (self.unresolved >= CHATTERING_FIRINGS).then_some(Crowding::Chatter)

@@ -2,11 +2,13 @@
 
 use hemiola_model::Function;
 
-use super::locator::Arguments;
+use super::graphs::Of;
+use super::locator::{Arguments, Bounded};
 use super::plant::Plant;
 use super::slide::Slide;
 use super::world::World;
-use crate::solver::{Rows, Solver, System};
+use crate::bounds::{Bounds, Window};
+use crate::solver::{Rows, Solver, System, Trial};
 use crate::{Model, Outcome};
 
 pub struct Field<'f, 'w, 's, 'a, M> {
@@ -34,6 +36,24 @@ impl<M: Model> System for Field<'_, '_, '_, '_, M> {
     fn is_plain(&self) -> bool {
         self.is_linear()
             && self.plant.hybrid.tapes.is_some_and(|[_, crossings]| crossings.is_linear)
+    }
+
+    #[inline]
+    fn is_bounded(&self) -> bool {
+        self.plant.has_graph(Of::Derivatives)
+    }
+
+    #[inline]
+    fn bounds(&mut self, trial: Trial, mut visit: impl FnMut(Bounds)) -> Outcome<()> {
+        let (start, others) =
+            (trial.segment.start, self.slide.iter_mut().flat_map(|slide| slide.plants()));
+        for plant in std::iter::once(&mut *self.plant).chain(others) {
+            if !plant.knows_graph(Of::Derivatives, start) {
+                plant.record_graph(self.world, Of::Derivatives, start, trial.segment.before())?;
+            }
+            visit(plant.bounds(self.world, Of::Derivatives, trial)?);
+        }
+        Ok(())
     }
 
     fn jacobian(&mut self, time: f64, states: &[f64], rows: &mut Rows) -> Outcome<()> {
@@ -70,6 +90,37 @@ impl<M: Model> Arguments for Along<'_, '_, '_, '_, M> {
     #[inline]
     fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]> {
         self.solver.argument(crossing)
+    }
+
+    fn survey(
+        &mut self,
+        window: Window,
+        current: &[f64],
+        is_heeded: impl Fn(usize) -> bool,
+        note: impl FnMut(usize, f64),
+    ) -> Outcome<Option<Bounded>> {
+        if !self.field.plant.has_graph(Of::Crossings) {
+            return Ok(None);
+        }
+        if !self.field.plant.knows_graph(Of::Crossings, window[0]) {
+            self.solver.interpolate(&mut self.field, window[0], self.states)?;
+            self.field.plant.record_graph(
+                self.field.world,
+                Of::Crossings,
+                window[0],
+                self.states,
+            )?;
+        }
+        let trial = self.solver.interpolant(&mut self.field)?;
+        let Field { plant, slide, world } = &mut self.field;
+        // A slide puts other arguments in place of those of its surfaces.
+        let is_heeded = |at| is_heeded(at) && slide.as_ref().is_none_or(|slide| !slide.has(at));
+        let survey =
+            plant.bounds(world, Of::Crossings, trial)?.survey(window, current, is_heeded, note);
+        Ok(Some(Bounded {
+            survey,
+            tells_all: slide.is_none() && plant.is_graph_exact(Of::Crossings),
+        }))
     }
 
     #[inline]

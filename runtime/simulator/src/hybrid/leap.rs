@@ -151,7 +151,7 @@ fn spread<'a, M: Model + Send + Sync>(
     Plan { limit, work, allows_events }: Plan,
 ) -> Option<Vec<Share<'a, M>>> {
     let (next, interruption) = (AtomicUsize::new(0), common.pace.interruption());
-    let Common { description, options, ref timeline, .. } = *common;
+    let Common { description, options, ref timeline, ref doubts, .. } = *common;
     let globals = &common.host.scratch;
     let share = || {
         let mut host = Host::new(description, 0);
@@ -160,6 +160,7 @@ fn spread<'a, M: Model + Send + Sync>(
         let mut common = Common {
             is_instant: false,
             is_tentative: true,
+            doubts: doubts.fork(),
             ..Common::new(&mut host, &mut pace, description, options, timeline.clone())
         };
         let mut done = Vec::new();

@@ -6,10 +6,13 @@
 
 mod contact;
 mod crowding;
+mod doubts;
 mod field;
+mod graphs;
 mod instant;
 mod leap;
 mod locator;
+mod narrow;
 mod output;
 mod part;
 mod plant;
@@ -24,7 +27,7 @@ mod world;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hemiola_model::{Function, Hybrid, Program, Source, TIME_SLACK, Word};
+use hemiola_model::{Function, Graph, Hybrid, Program, Source, TIME_SLACK, Word};
 
 use crate::checks::Checks;
 use crate::halt::complain_once;
@@ -115,6 +118,11 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 "warning[solver]: some flow is too large for a series, or not smooth, and uses dop853\n",
             );
         }
+        if description.parts().any(|part| part.graphs.contains(&Graph::TooLarge)) {
+            complain_once(
+                "warning[solver]: some flow has too many operations for bounds, so a narrow feature of it may be missed; --max-step bounds the steps\n",
+            );
+        }
         let is_directed = description
             .parts()
             .flat_map(|part| &part.held)
@@ -202,6 +210,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
         self.due.extend(0..self.solvers());
         self.react()?;
         loop {
+            self.warn_until(self.now)?;
             if let Some(program) = &self.common.description.program
                 && self.heed(program)
             {
@@ -212,6 +221,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 self.leap();
             }
             let next = self.next_time();
+            self.warn_until(smaller(next, self.end))?;
             let is_last = next > self.end * (1.0 + TIME_SLACK);
             self.sample_before(if is_last { f64::INFINITY } else { next / (1.0 + TIME_SLACK) })?;
             self.common.pace.wait_for(smaller(next, self.end), self.common.host)?;
@@ -295,6 +305,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
             ("implicit steps", total(|work| work.implicit_steps)),
             ("taylor steps", total(|work| work.taylor_steps)),
             ("rejected steps", total(|work| work.rejections)),
+            ("kinks", total(|work| work.kinks)),
             ("derivative evaluations", calls(Function::Derivatives)),
             ("jacobians", calls(Function::DerivativesTape)),
             ("factorisations", total(|work| work.factorisations)),

@@ -3,6 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 use hemiola_model::{Function, Hybrid, Link, Source, Word};
 
+use super::graphs::Graphs;
 use super::tape::Tape;
 use super::world::World;
 use crate::solver::Rows;
@@ -27,6 +28,7 @@ pub struct Plant<'a, M> {
     /// The input of the other functions. All but `Series` take only its start.
     flow: Vec<Word>,
     tape: Option<Box<Tape>>,
+    pub graphs: Option<Box<Graphs>>,
     pub schedule: Option<Box<Schedule>>,
 }
 
@@ -49,6 +51,7 @@ impl<'a, M: Model> Plant<'a, M> {
             restarted: arguments + hybrid.crossings.count(),
             flow: vec![0; hybrid.records(Function::Series).0],
             tape: None,
+            graphs: None,
             schedule: (!hybrid.timing.is_empty())
                 .then(|| Box::new(Schedule::new(&hybrid.timing, seed))),
         }
@@ -56,6 +59,11 @@ impl<'a, M: Model> Plant<'a, M> {
 
     pub fn memory(&self) -> [&[Word]; 2] {
         [self.model.memory(), &self.after]
+    }
+
+    #[inline]
+    pub fn driven_words(&self) -> usize {
+        self.fired - self.driven
     }
 
     /// Which crossings, and then which guards, are present in the next reaction.

@@ -1,6 +1,6 @@
 //! The reactions of one part at one time, and which crossings they make fire.
 
-use hemiola_model::{Function, Hybrid, TIME_SLACK, Word};
+use hemiola_model::{Function, Hybrid, TIME_SLACK, UNWATCHED, Word};
 
 use super::locator::{Locator, crosses};
 use super::plant::Plant;
@@ -87,7 +87,7 @@ impl<'a, M: Model> Reactor<'a, M> {
             .zip(self.plant.flags())
             .filter(|(_, restarted)| **restarted != 0)
         {
-            *earlier = f64::NAN;
+            *earlier = UNWATCHED;
         }
         self.plant.asks_again() | self.fire(rule != Crossings::Continuous)
     }
@@ -117,6 +117,9 @@ impl<'a, M: Model> Reactor<'a, M> {
     /// Says whether a block is waiting to start.
     #[inline(always)]
     pub fn prepare_flow(&mut self, world: &mut World<'_, '_, 'a, M>, time: f64) -> Outcome<bool> {
+        if let Some(graphs) = &mut self.plant.graphs {
+            graphs.forget();
+        }
         self.plant.call(world, Function::Settle, time, &self.states, &mut self.settled)?;
         let earlier = |next, date: &Word| smaller(f64::from_bits(*date), next);
         self.next_tick = match &self.settled[1..self.dates_end] {

@@ -4,7 +4,7 @@
 //! Each copy pushes the flow by its own weight, and the weights keep every surface's argument still.
 //! A surface is left when its weight reaches 0 or 1.
 
-use hemiola_model::{Function, Word};
+use hemiola_model::{Function, UNWATCHED, Word};
 
 use super::plant::Plant;
 use super::reactor::{Pin, Rates, Reactor};
@@ -192,7 +192,7 @@ impl<'a, M: Model> Slide<'a, M> {
             switches.push(surface.switch);
         }
         for (at, _) in arguments.iter().enumerate().filter(|(_, argument)| argument.is_nan()) {
-            (reactor.locator.current[at], reactor.locator.past[at]) = (f64::NAN, f64::NAN);
+            (reactor.locator.current[at], reactor.locator.past[at]) = (UNWATCHED, UNWATCHED);
         }
         switches.iter().for_each(|switch| switch.pin(reactor, &arguments));
         Ok(switches)
@@ -200,6 +200,11 @@ impl<'a, M: Model> Slide<'a, M> {
 
     pub fn has(&self, crossing: usize) -> bool {
         self.surfaces.iter().any(|surface| surface.switch.crossings().any(|own| own == crossing))
+    }
+
+    /// The other side of each surface.
+    pub fn plants(&mut self) -> impl Iterator<Item = &mut Plant<'a, M>> {
+        self.surfaces.iter_mut().map(|surface| &mut surface.other.plant)
     }
 
     pub fn memory(&self) -> impl Iterator<Item = &[Word]> {
@@ -248,7 +253,7 @@ impl<'a, M: Model> Slide<'a, M> {
                 .for_each(|(own, other)| *own = *other);
         }
         for (at, Surface { switch, .. }) in self.surfaces.iter().enumerate() {
-            switch.crossings().for_each(|crossing| arguments[crossing] = f64::NAN);
+            switch.crossings().for_each(|crossing| arguments[crossing] = UNWATCHED);
             arguments[switch.ahead[0]] = self.weight(at) * (self.weight(at) - 1.0);
         }
         Ok(())

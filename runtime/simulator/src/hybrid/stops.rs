@@ -4,6 +4,7 @@ use hemiola_model::{Site, Sites};
 use itertools::Itertools;
 
 use super::crowding::{Crowding, History};
+use super::doubts::Doubt;
 use super::plant::Plant;
 use crate::solver::Stuck;
 use crate::{Method, Stop};
@@ -22,6 +23,10 @@ pub fn members<'a, M>(
     sites.0.iter().flat_map(move |(site, count)| {
         (0..*count).map(move |k| (site, (is_copied || *count > 1).then_some(copy * count + k)))
     })
+}
+
+pub fn crossing<'a, M>(plant: &Plant<'a, M>, at: usize) -> Option<Member<'a>> {
+    members(plant, &plant.hybrid.crossings).nth(at)
 }
 
 /// Its crossings, its timers and then its guards.
@@ -77,6 +82,42 @@ pub fn crawl<M>(plant: &Plant<M>, state: usize, time: f64, step: f64) -> Stop {
     let stop = Stop::new("solver", format!("steps are {step:.0e} long at time {time}, so this run may never end"))
         .help("look for a derivative that jumps with no event, or a stiff one under an explicit solver; Ctrl-C keeps the rows so far");
     blame(stop, members(plant, &plant.hybrid.states).nth(state), "limits the steps")
+}
+
+pub fn warning(doubt: Doubt, member: Member, time: f64) -> Stop {
+    let (class, message, part, help) = match doubt {
+        Doubt::Undefined => (
+            "crossing",
+            "the argument of a crossing is not a number",
+            "cannot fire while it is NaN",
+            "look for `sqrt` or `log` of a negative value, or 0/0; `max` can keep a value in its domain",
+        ),
+        Doubt::Undecided => (
+            "crossing",
+            "bounds cannot tell whether a crossing is missed",
+            "varies too fast, or stays too near zero",
+            "write its argument without terms that cancel, or set --max-step to some thousands of its swings",
+        ),
+        Doubt::Unfired => (
+            "contact",
+            "a reaction turns an argument upward from zero, so a body may pass through another",
+            "does not fire, since it has not been below zero",
+            "with `--crossings contact` it fires",
+        ),
+        Doubt::Unheld => (
+            "contact",
+            "a reaction leaves an argument at rest at zero, and it rises, so a body may pass through another",
+            "does not fire again, since it has not been below zero",
+            "add a mode that holds the body there; `--crossings contact` serves only for one that is pushed by a reaction",
+        ),
+        Doubt::Frozen => (
+            "solver",
+            "the steps of a 32-bit state are lost in its rounding",
+            "changes by too little between two events",
+            "count it from a nearer zero, let the events come less often, or use `--float 64`",
+        ),
+    };
+    blame(Stop::new(class, format!("{message}, at time {time}")).help(help), [member], part)
 }
 
 /// `recent` are the crossings and timers that were present in the last reactions.

@@ -2,7 +2,9 @@
 
 use hemiola_model::{Description, Function, Hybrid, Link, Source, Word};
 
+use super::doubts::Doubts;
 use super::part::Part;
+use crate::bounds::Scratch;
 use crate::pace::Pace;
 use crate::trace::Timeline;
 use crate::{Host, Model, Outcome, RunOptions};
@@ -23,6 +25,8 @@ pub struct Common<'s, 'a> {
     pub is_instant: bool,
     /// Whether this is a leap, which may yet be undone.
     pub is_tentative: bool,
+    pub doubts: Doubts,
+    pub scratch: Scratch,
 }
 
 pub struct World<'w, 's, 'a, M> {
@@ -54,6 +58,8 @@ impl<'s, 'a> Common<'s, 'a> {
             calls: Default::default(),
             is_instant: true,
             is_tentative: false,
+            doubts: Doubts::default(),
+            scratch: Scratch::default(),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Chooses the length of each step, and the method that takes it.
 
 use super::radau::{self, Radau};
+use super::scrutiny::Verdict;
 use super::tableaux::{DOP853, DOPRI5};
 use super::taylor::Taylor;
 use super::{Settings, Solver, Stepper, Stuck, System, TIGHT_TOLERANCE, Trouble};
@@ -9,7 +10,12 @@ use crate::{Method, Outcome, larger, smaller};
 const SAFETY: f64 = 0.8;
 const MOST_GROWTH: f64 = 5.0;
 const MOST_SHRINKING: f64 = 0.1;
-/// A step is at most this part of the time so far, so that a system at rest cannot stride over what comes.
+/// A step that may hide something is cut to this part.
+const REFUSED: f64 = 0.4;
+/// The place of a kink is known only as well as the step that shows it, so it may take several cuts.
+const MOST_CUTS: u32 = 8;
+/// A step is at most this part of the time so far. That keeps a system at rest from striding over what
+/// comes, where there are no bounds to do so: in a C function, or in an interpreter.
 const LONGEST_PART: f64 = 1.0 / 16.0;
 /// At the edge of where a derivative exists, one straight step of so many of the shortest goes over it,
 /// since an event may be waiting there, as for a tank that runs dry.
@@ -35,11 +41,12 @@ impl Solver {
         );
         let mut wanted = larger(smaller(proposal, longest), shortest);
         let stepper = self.prepare(system, &mut wanted, shortest, horizon)?;
-        let mut most_growth = MOST_GROWTH;
+        let (mut most_growth, mut cuts) = (MOST_GROWTH, 0);
+        let mut kink = std::mem::replace(&mut self.past_jump, f64::INFINITY);
         loop {
             let Solver { settings, segment, explicit, work, .. } = self;
-            segment.end = smaller(start + wanted, horizon);
-            let (error, power) = match (stepper, &mut self.implicit, &mut self.taylor) {
+            segment.end = smaller(start + wanted, smaller(kink, horizon));
+            let (mut error, power) = match (stepper, &mut self.implicit, &mut self.taylor) {
                 (Stepper::Taylor, _, Some(taylor)) => {
                     (taylor.attempt(system, segment, settings)?, taylor.power())
                 }
@@ -48,23 +55,50 @@ impl Solver {
                 }
                 _ => (explicit.attempt(system, segment, settings)?, explicit.tableau.power),
             };
-            if error <= 1.0 {
+            let (length, is_at_kink) = (segment.length(), segment.end == kink);
+            let mut is_refused = false;
+            if system.is_bounded() && error.is_finite() {
+                // No step could cross a jump more closely.
+                if is_at_kink && length <= LAST_RESORT * shortest {
+                    error = smaller(error, 1.0);
+                }
+                match self.scrutinise(system, stepper, error > 1.0, shortest)? {
+                    Verdict::Sound => {}
+                    Verdict::Cut { end, next } if cuts < MOST_CUTS => {
+                        (kink, self.past_jump, cuts) = (end, next, cuts + 1);
+                        // The kink may not be all that is wrong with it.
+                        if error > 1.0 && !is_at_kink {
+                            wanted = larger(SAFETY * wanted, (end - start).next_up());
+                        }
+                        self.work.rejections += 1;
+                        continue;
+                    }
+                    Verdict::Cut { .. } | Verdict::MayHide => is_refused = length > 4.0 * shortest,
+                }
+            }
+            if error <= 1.0 && !is_refused {
                 // The series itself limits the next step.
                 let growth =
                     if stepper == Stepper::Taylor { MOST_GROWTH } else { growth(error, power) };
-                let is_cut = segment.end == horizon;
-                // A step that the horizon cut short says nothing against the longer one.
-                self.proposal = Some(if is_cut {
-                    wanted
-                } else {
-                    segment.length() * smaller(growth, most_growth)
+                let is_cut = self.segment.end == horizon;
+                // A step that the horizon or a kink cut short says nothing against the longer one.
+                self.proposal = Some(match is_cut || is_at_kink {
+                    true => wanted,
+                    false => length * smaller(growth, most_growth),
                 });
-                self.accept(system, stepper, is_cut, growth);
+                self.accept(stepper, is_at_kink);
+                // At the edge of stability, explicit steps may swing across a kink each time.
+                if self.settings.method == Method::Auto
+                    && !(is_at_kink && stepper == Stepper::Implicit)
+                {
+                    self.choose_method(system, stepper, is_cut, is_at_kink, growth);
+                }
                 return Ok(Ok(()));
             }
-            work.rejections += 1;
-            (wanted, most_growth) =
-                (segment.length() * growth(error, power).clamp(MOST_SHRINKING, SAFETY), 1.0);
+            self.work.rejections += 1;
+            let shrinking = growth(error, power)
+                .clamp(MOST_SHRINKING, if is_refused { REFUSED } else { SAFETY });
+            (wanted, most_growth) = (length * shrinking, 1.0);
             if wanted < shortest {
                 return self.last_resort(system, stepper, shortest, horizon);
             }
@@ -160,17 +194,30 @@ impl Solver {
         Ok(self.first)
     }
 
-    /// Counts the step, and lets `auto` pick the method of the next.
     #[inline]
-    fn accept(&mut self, system: &mut impl System, stepper: Stepper, is_cut: bool, growth: f64) {
+    fn accept(&mut self, stepper: Stepper, is_at_kink: bool) {
         self.work.taylor_steps += u64::from(stepper == Stepper::Taylor);
         if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit) {
             radau.accept(&mut self.segment);
             self.work.implicit_steps += 1;
         }
-        if self.settings.method != Method::Auto {
-            return;
+        if is_at_kink {
+            self.work.kinks += u64::from(self.past_jump.is_infinite());
+        } else {
+            self.past_jump = f64::INFINITY;
         }
+    }
+
+    /// Lets `auto` pick the method of the next step.
+    #[inline]
+    fn choose_method(
+        &mut self,
+        system: &mut impl System,
+        stepper: Stepper,
+        is_cut: bool,
+        is_at_kink: bool,
+        growth: f64,
+    ) {
         if stepper == Stepper::Explicit && self.settings.relative < TIGHT_TOLERANCE {
             // Where timers keep the steps far shorter than they need be, a low order does.
             let is_low = std::ptr::eq(self.explicit.tableau, &DOPRI5);
@@ -183,12 +230,14 @@ impl Solver {
                 .as_ref()
                 .filter(|taylor| self.work.steps >= taylor.patience)
                 .map_or(self.explicit.tableau.boundary, Taylor::boundary);
+            let length = self.proposal.filter(|_| is_at_kink).unwrap_or(self.segment.length());
             self.stiffness.review(
                 system,
                 &self.segment,
                 &self.settings,
-                boundary,
+                length / boundary,
                 if is_cut { 1.0 } else { growth },
+                is_at_kink,
             );
         }
     }

@@ -58,6 +58,7 @@ impl Explicit {
         segment: &mut Segment,
         settings: &Settings,
     ) -> Outcome<f64> {
+        segment.pairs = 0;
         let mut after = std::mem::take(&mut segment.after);
         let Explicit { tableau, stages, .. } = self;
         let staged =
@@ -114,6 +115,13 @@ impl Explicit {
             },
         );
         Ok(())
+    }
+
+    /// Those of a state in the stages of the last step.
+    #[inline]
+    pub fn slopes(&self, state: usize) -> impl Iterator<Item = f64> {
+        let stages: &[f64] = cast_slice(&self.stages[..(self.tableau.last + 1) * self.blocks]);
+        stages[state..].iter().copied().step_by(self.blocks * LANES)
     }
 
     /// A straight step along the first slopes, if those are finite.

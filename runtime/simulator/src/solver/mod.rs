@@ -7,6 +7,7 @@ mod lanes;
 mod linear;
 mod radau;
 mod rows;
+mod scrutiny;
 mod segment;
 mod stiffness;
 mod tableaux;
@@ -16,10 +17,12 @@ mod tests;
 
 use hemiola_model::Series;
 
+use crate::bounds::Bounds;
 use crate::{Method, Outcome, smaller};
 use explicit::Explicit;
 use radau::Radau;
 pub use rows::Rows;
+pub use scrutiny::Trial;
 pub use segment::{Segment, horner};
 use stiffness::Stiffness;
 use tableaux::{DOP853, DOPRI5, EULER, RK4};
@@ -47,6 +50,16 @@ pub trait System {
 
     /// Whether its crossings are linear too, so that a state at rest can hide nothing that is to come.
     fn is_plain(&self) -> bool;
+
+    /// Whether its slopes have a graph, for lack of which they might hide something.
+    fn is_bounded(&self) -> bool {
+        false
+    }
+
+    /// Shows the graph of each flow that goes into its slopes.
+    fn bounds(&mut self, _: Trial, _visit: impl FnMut(Bounds)) -> Outcome<()> {
+        Ok(())
+    }
 
     fn jacobian(&mut self, time: f64, states: &[f64], rows: &mut Rows) -> Outcome<()>;
 
@@ -98,6 +111,8 @@ pub struct Work {
     pub implicit_steps: u64,
     pub taylor_steps: u64,
     pub rejections: u64,
+    /// The steps that a kink has ended.
+    pub kinks: u64,
     pub factorisations: u64,
 }
 
@@ -135,6 +150,8 @@ pub struct Solver {
     /// The step to try next. It outlives a restart, since events seldom change the time scale.
     proposal: Option<f64>,
     first: f64,
+    /// Where the next step must end, to cross a jump of the derivatives and no more.
+    past_jump: f64,
     trouble: Trouble,
 }
 
@@ -159,6 +176,7 @@ impl Solver {
             stepper: None,
             proposal: None,
             first: 0.0,
+            past_jump: f64::INFINITY,
             trouble: Trouble::None,
         }
     }
@@ -176,12 +194,13 @@ impl Solver {
             self.proposal = self.proposal.map(|proposal| smaller(proposal, self.segment.length()));
         }
         self.segment.collapse(time, states);
-        (self.stepper, self.trouble) = (None, Trouble::None);
+        (self.stepper, self.trouble, self.past_jump) = (None, Trouble::None, f64::INFINITY);
     }
 
     /// Takes the last step back, to try one half as long.
     pub fn retreat(&mut self) {
         (self.proposal, self.stepper) = (Some(self.segment.length() / 2.0), None);
+        self.past_jump = f64::INFINITY;
         self.segment.rewind();
         self.work.rejections += 1;
     }

@@ -50,6 +50,9 @@ pub struct Radau {
     /// The last step's increments as polynomials, and its length, which is 0 after a restart.
     last: Vec<[Lanes; STAGES]>,
     last_length: f64,
+    /// Those of the last attempt, if it has converged.
+    powers: Vec<[Lanes; STAGES]>,
+    has_converged: bool,
 }
 
 /// The polynomial with these coefficients of the powers 1 to 5, and its derivative.
@@ -60,6 +63,24 @@ fn evaluate([a, b, c, d, e]: [Lanes; STAGES], x: f64) -> (Lanes, Lanes) {
         (mean, rate) = (x * mean + power, x * rate + mean);
     }
     (x * mean, mean + x * rate)
+}
+
+/// The tolerances that rounding leaves within reach.
+#[inline]
+fn narrowed(settings: &Settings, segment: &Segment) -> Settings {
+    // With narrow floats, the rounding of the large states reaches the small ones.
+    let is_narrow = settings.precision > f64::EPSILON;
+    let floor = if is_narrow {
+        16.0 * settings.precision
+            * segment.before().iter().fold(0.0, |most, state| larger(state.abs(), most))
+    } else {
+        0.0
+    };
+    Settings {
+        relative: larger(settings.relative, FINEST_TOLERANCE * settings.precision),
+        absolute: larger(settings.absolute, floor),
+        ..*settings
+    }
 }
 
 impl Radau {
@@ -81,6 +102,8 @@ impl Radau {
             first_slopes: zeros(),
             last: vec![[Lanes::ZERO; STAGES]; count],
             last_length: 0.0,
+            powers: vec![[Lanes::ZERO; STAGES]; count],
+            has_converged: false,
         }
     }
 
@@ -138,20 +161,9 @@ impl Radau {
         settings: &Settings,
         work: &mut Work,
     ) -> Outcome<f64> {
-        // With narrow floats, the rounding of the large states reaches the small ones.
-        let is_narrow = settings.precision > f64::EPSILON;
-        let floor = if is_narrow {
-            16.0 * settings.precision
-                * segment.before().iter().fold(0.0, |most, state| larger(state.abs(), most))
-        } else {
-            0.0
-        };
-        let settings = &Settings {
-            relative: larger(settings.relative, FINEST_TOLERANCE * settings.precision),
-            absolute: larger(settings.absolute, floor),
-            ..*settings
-        };
+        let settings = &narrowed(settings, segment);
         let length = segment.length();
+        (self.has_converged, segment.pairs) = (false, 0);
         loop {
             if self.factors.operations().is_infinite() {
                 return Ok(f64::INFINITY);
@@ -169,7 +181,8 @@ impl Radau {
                     self.converge(system, segment)
                 },
             );
-            if converges? {
+            self.has_converged = converges?;
+            if self.has_converged {
                 break;
             } else if self.is_current {
                 return Ok(NO_CONVERGENCE);
@@ -281,6 +294,7 @@ impl Radau {
             self.increments.iter().zip(blocks(&segment.before)).enumerate()
         {
             let powers = apply(&TO_POWERS, increment.0);
+            self.powers[block] = powers;
             let (added, slope) = evaluate(powers, PROBE);
             blocks_mut(probed)[block] = before + added;
             blocks_mut(&mut segment.after)[block] =
@@ -299,22 +313,64 @@ impl Radau {
         Ok(segment.error(settings))
     }
 
+    /// Newton's method and the estimate both trust the Jacobian. Past a kink it may be far stiffer than the
+    /// flow, and then it shrinks any error out of sight. So the end of the step must satisfy the equations
+    /// by the Jacobian there, of which the diagonal serves. The next step gets a new one.
+    pub fn holds_across_kink(
+        &mut self,
+        system: &mut impl System,
+        segment: &Segment,
+        settings: &Settings,
+    ) -> Outcome<bool> {
+        let (length, after, slopes) = (segment.length(), segment.after(), &mut self.slopes[0]);
+        system.slopes(segment.end, after, &mut slopes[..after.len()])?;
+        system.jacobian(segment.end, after, &mut self.previous)?;
+        self.contraction = 1.0;
+        let mut states = itertools::izip!(segment.before(), after, slopes).enumerate();
+        let settings = narrowed(settings, segment);
+        Ok(states.all(|(at, (before, after, slope))| {
+            let defect = evaluate(self.powers[at / LANES], 1.0).1.0[at % LANES] - length * *slope;
+            let (damping, _) =
+                self.previous.rate(at, |column| if column == at { length } else { 0.0 });
+            defect.abs()
+                <= (1.0 + damping.abs()) * settings.allowed(larger(before.abs(), after.abs()))
+        }))
+    }
+
+    /// Gives the segment its terms, if the last attempt has come so far.
+    pub fn interpolant(&mut self, segment: &mut Segment) -> bool {
+        if self.has_converged && segment.pairs == 0 {
+            let rate = segment.length().recip();
+            let terms = segment.make_terms(self.last.len() * LANES, 3, rate).as_chunks_mut::<3>().0;
+            widest(
+                #[inline(always)]
+                || {
+                    for (terms, powers) in
+                        terms.as_chunks_mut::<LANES>().0.iter_mut().zip(&self.powers)
+                    {
+                        for (terms, &Triple([a, b, c, d, e])) in
+                            terms.iter_mut().zip(&Triple(*powers).map(|power| rate * power).split())
+                        {
+                            *terms = [[a, b], [c, d], [e, 0.0]];
+                        }
+                    }
+                },
+            );
+        }
+        self.has_converged
+    }
+
     pub fn accept(&mut self, segment: &mut Segment) {
+        self.interpolant(segment);
         self.last_length = segment.length();
+        std::mem::swap(&mut self.last, &mut self.powers);
         let rate = self.last_length.recip();
-        let terms = segment.make_terms(self.last.len() * LANES, 3, rate).as_chunks_mut::<3>().0;
         widest(
             #[inline(always)]
             || {
-                for (block, terms) in terms.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-                    let last = apply(&TO_POWERS, self.increments[block].0);
-                    self.last[block] = last;
-                    blocks_mut(&mut self.first_slopes)[block] = rate * evaluate(last, 1.0).1;
-                    for (terms, &Triple([a, b, c, d, e])) in
-                        terms.iter_mut().zip(&Triple(last).map(|power| rate * power).split())
-                    {
-                        *terms = [[a, b], [c, d], [e, 0.0]];
-                    }
+                for (slopes, &last) in blocks_mut(&mut self.first_slopes).iter_mut().zip(&self.last)
+                {
+                    *slopes = rate * evaluate(last, 1.0).1;
                 }
             },
         );

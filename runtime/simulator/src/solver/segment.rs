@@ -19,7 +19,7 @@ pub struct Segment {
     /// In pairs of terms: how many each state has room for, and how many it has. None are made until needed.
     pub(super) stride: usize,
     pub(super) pairs: usize,
-    pub(super) scale: f64,
+    pub scale: f64,
 }
 
 /// The polynomial with these coefficients. The even and the odd powers do not wait for each other.
@@ -93,7 +93,7 @@ impl Segment {
     }
 
     #[inline]
-    pub(super) fn polynomial(&self, at: usize) -> &[[f64; 2]] {
+    pub fn polynomial(&self, at: usize) -> &[[f64; 2]] {
         &self.terms[at * self.stride..][..self.pairs]
     }
 

@@ -58,19 +58,22 @@ impl Stiffness {
         self.wait == 0
     }
 
-    /// `boundary` is the longest stable explicit step on `x' = -x`.
+    /// `stride` is the length of the step, divided by the longest stable explicit one on `x' = -x`.
     #[inline(never)]
     pub fn review(
         &mut self,
         system: &mut impl System,
         segment: &Segment,
         settings: &Settings,
-        boundary: f64,
+        stride: f64,
         growth: f64,
+        is_at_kink: bool,
     ) {
         // These states are not the model's own, so a fault among them is none.
-        let rate = self.quickest_rate(system, segment, settings).unwrap_or(f64::NAN);
-        let explicit_steps = segment.length() * rate / boundary;
+        let [a, b] = self.gains(system, segment, settings).unwrap_or([f64::NAN; 2]);
+        // They alternate: in an oscillation, and between the two sides of a kink, of which the stiffer counts.
+        let rate = if is_at_kink { a.max(b) } else { (a * b).sqrt() };
+        let explicit_steps = stride * rate;
         if !self.is_stiff {
             self.is_stiff = explicit_steps > SUSPICIOUS;
             self.patience = (2 * self.patience).min(USUAL_PATIENCE).max(self.caution);
@@ -89,14 +92,14 @@ impl Stiffness {
         };
     }
 
-    /// The largest eigenvalue of the Jacobian, roughly: by the power method on differences of the
-    /// slopes, starting from the error, in which the quickest modes stand out.
-    fn quickest_rate(
+    /// Two estimates of the largest eigenvalue of the Jacobian: by the power method on differences of
+    /// the slopes, starting from the error, in which the quickest modes stand out.
+    fn gains(
         &mut self,
         system: &mut impl System,
         segment: &Segment,
         settings: &Settings,
-    ) -> Outcome<f64> {
+    ) -> Outcome<[f64; 2]> {
         let (states, count) = (segment.after(), segment.states);
         self.vectors.resize(3 * count, 0.0);
         let (slopes, rest) = self.vectors.split_at_mut(count);
@@ -115,7 +118,7 @@ impl Stiffness {
         for gain in &mut gains {
             let scale = nudge / size(direction);
             if !scale.is_normal() {
-                return Ok(0.0);
+                return Ok([0.0; 2]);
             }
             itertools::izip!(&mut *moved, states, &*direction)
                 .for_each(|(moved, state, change)| *moved = state + scale * change);
@@ -123,7 +126,6 @@ impl Stiffness {
             direction.iter_mut().zip(&*slopes).for_each(|(change, slope)| *change -= slope);
             *gain = size(direction) / nudge;
         }
-        // The gains of an oscillation alternate.
-        Ok((gains[2] * gains[3]).sqrt())
+        Ok([gains[2], gains[3]])
     }
 }

@@ -89,7 +89,7 @@ impl Builder {
                 arms.iter()
                     .find(|(own, _)| *own == mode)
                     .copied()
-                    .unwrap_or((mode, Atom::of(f64::NAN)))
+                    .unwrap_or((mode, Atom::of(hemiola_model::UNWATCHED)))
             };
             let argument = match modes {
                 [ClockId::BASE] => arms[0].1,

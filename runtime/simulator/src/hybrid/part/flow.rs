@@ -3,7 +3,9 @@
 use hemiola_model::TIME_SLACK;
 
 use super::{Event, Known, Part};
+use crate::hybrid::contact::is_own;
 use crate::hybrid::crowding::Crowding;
+use crate::hybrid::doubts::Doubt;
 use crate::hybrid::field::{Along, Field};
 use crate::hybrid::locator::Root;
 use crate::hybrid::reactor::{Rates, Reactor};
@@ -86,6 +88,7 @@ impl<'a, M: Model> Part<'a, M> {
             Some(root) => Some(Event::Root(root)),
             None => (self.reached >= self.reactor.next_tick).then_some(Event::Tick),
         };
+        self.pass_on_doubts(world);
         if let Some(crossing) = self.rebound.take() {
             self.check_rebound(world, crossing, time)?;
         }
@@ -93,6 +96,14 @@ impl<'a, M: Model> Part<'a, M> {
             self.judge_pace(world, end)?;
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn pass_on_doubts(&mut self, world: &mut World<'_, '_, 'a, M>) {
+        let Reactor { plant, locator, .. } = &mut self.reactor;
+        while let Some((crossing, doubt, time)) = locator.doubts.pop() {
+            world.common.doubts.raise(doubt, stops::crossing(plant, crossing), time);
+        }
     }
 
     /// Near a flat root, rounding can make an argument change sign many times. Such a change is not the
@@ -116,7 +127,7 @@ impl<'a, M: Model> Part<'a, M> {
     }
 
     /// An argument that started downwards, and is now higher without having been negative, has made
-    /// an excursion too small to see. The run would go through the surface.
+    /// an excursion too small to see. The run would go through the surface. So does one that started at rest.
     #[inline]
     fn check_rebound(
         &mut self,
@@ -130,6 +141,10 @@ impl<'a, M: Model> Part<'a, M> {
         }
         let mut rates = Rates::default();
         rates.measure(plant, world, time, self.solver.segment.before())?;
+        let member = stops::crossing(plant, crossing).filter(|(site, _)| is_own(site));
+        if rates.of(crossing) == 0.0 {
+            world.common.doubts.raise(Doubt::Unheld, member, time);
+        }
         match rates.of(crossing) < 0.0 {
             true => Err(stops::crowding(
                 plant,

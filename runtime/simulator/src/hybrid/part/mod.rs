@@ -3,13 +3,15 @@
 mod flow;
 mod solo;
 
-use hemiola_model::{Function, Hybrid, Source, Word};
+use hemiola_model::{Function, Hybrid, Source, Width, Word};
 use itertools::Itertools;
 
 use super::contact::Contact;
-use super::crowding::{Crowding, History};
+use super::crowding::{Crowding, Firing, History};
+use super::doubts::Doubt;
 use super::field::Field;
 use super::locator::Root;
+use super::narrow::Roundings;
 use super::reactor::Reactor;
 use super::slide::{Slide, Switch};
 use super::stops;
@@ -35,7 +37,9 @@ pub struct Part<'a, M> {
     histories: Vec<History>,
     /// A crossing that the last reactions have left at zero, with new states.
     rebound: Option<usize>,
+    /// Under the other rules, only during reactions that may turn an argument at zero.
     contact: Option<Box<Contact>>,
+    roundings: Option<Roundings>,
     slide: Option<Box<Slide<'a, M>>>,
     /// The surfaces on which it may slide after these reactions.
     switches: Vec<Switch>,
@@ -93,6 +97,8 @@ impl<'a, M: Model> Part<'a, M> {
             rebound: None,
             contact: (options.crossings == Crossings::Contact && crossings > 0)
                 .then(|| Box::new(Contact::new(crossings))),
+            roundings: (common.description.widths.float == Width::Bits32)
+                .then(|| Roundings::new(hybrid.states.count())),
             slide: None,
             switches: Vec::new(),
             departed: 0.0,
@@ -118,8 +124,8 @@ impl<'a, M: Model> Part<'a, M> {
         let (locator, before) = (&mut self.reactor.locator, &earlier.reactor.locator);
         for ((_, at), (_, other)) in pairs {
             self.histories[at] = earlier.histories[other].clone();
-            (locator.lowest[at], locator.largest[at]) =
-                (before.lowest[other], before.largest[other]);
+            (locator.lowest[at], locator.highest[at], locator.largest[at]) =
+                (before.lowest[other], before.highest[other], before.largest[other]);
             self.rebound = self.rebound.or((earlier.rebound == Some(other)).then_some(at));
         }
     }
@@ -224,6 +230,12 @@ impl<'a, M: Model> Part<'a, M> {
             self.fire_crossings(world, is_root)?;
         }
         let Reactor { plant, states, .. } = &mut self.reactor;
+        if let Some(roundings) = &mut self.roundings {
+            for state in roundings.arrive(plant, world, time, states)? {
+                let member = stops::members(plant, &plant.hybrid.states).nth(state);
+                world.common.doubts.raise(Doubt::Frozen, member, time);
+            }
+        }
         let arrived = plant.remember(world, time, states)?;
         copy(states, arrived);
         if self.rebound.is_some() {
@@ -255,6 +267,9 @@ impl<'a, M: Model> Part<'a, M> {
             self.switches.push(switch);
         }
         self.reactor.fire(true);
+        if self.contact.is_none() && Contact::is_possible(&mut self.reactor, world.common) {
+            self.contact = Some(Box::new(Contact::new(self.histories.len())));
+        }
         if let Some(contact) = &mut self.contact {
             contact.arrive(&mut self.reactor, world, time)?;
         }
@@ -275,7 +290,14 @@ impl<'a, M: Model> Part<'a, M> {
             self.rebound = Some(crossing);
             let (depth, history) =
                 (-std::mem::take(&mut locator.lowest[crossing]), &mut self.histories[crossing]);
-            match history.fire(self.reached, depth, after - before, locator.largest[crossing]) {
+            let firing = Firing {
+                time: self.reached,
+                depth,
+                height: std::mem::take(&mut locator.highest[crossing]),
+                rounding: after - before,
+                step: self.solver.segment.length(),
+            };
+            match history.fire(firing, locator.largest[crossing]) {
                 Some(Crowding::Chatter)
                     if world.common.options.chatter == Chatter::Slide && history.may_slide() =>
                 {
@@ -311,10 +333,10 @@ impl<'a, M: Model> Part<'a, M> {
     #[inline(always)]
     pub fn conclude(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<bool> {
         let again = self.reactor.conclude(world.common.options.crossings);
-        let touches = self
-            .contact
-            .as_mut()
-            .map_or(Ok(false), |contact| contact.fire(&mut self.reactor, world, self.reached))?;
+        let touches = match &mut self.contact {
+            Some(contact) => contact.conclude(&mut self.reactor, world, self.reached)?,
+            None => false,
+        };
         Ok(again || touches)
     }
 
@@ -328,7 +350,27 @@ impl<'a, M: Model> Part<'a, M> {
         let again = self.reactor.settle(world, self.reached)?;
         self.rebound
             .take_if(|crossing| !has_jumped || self.reactor.locator.current[*crossing] < 0.0);
+        if !again {
+            self.audit(world)?;
+        }
         Ok(again)
+    }
+
+    /// Looks for what the reactions have left in doubt.
+    #[inline(always)]
+    fn audit(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
+        if let Some(roundings) = &mut self.roundings {
+            roundings.depart(&self.reactor.states);
+        }
+        if self.histories.is_empty() {
+            return Ok(());
+        }
+        self.reactor.locator.note_undefined(self.reached);
+        self.pass_on_doubts(world);
+        match self.contact.take_if(|_| world.common.options.crossings != Crossings::Contact) {
+            Some(mut contact) => contact.warn(&mut self.reactor, world, self.reached),
+            None => Ok(()),
+        }
     }
 
     /// Comes after the last reaction at a time, if the run may slide.

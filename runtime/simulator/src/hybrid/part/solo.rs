@@ -39,7 +39,7 @@ impl<'a, M: Model> Part<'a, M> {
             }
             self.flow(world, end).ok()?;
         }
-        Some(tally)
+        (!world.common.doubts.any_waits()).then_some(tally)
     }
 
     /// Runs the reactions to its event, and counts them.

@@ -1,33 +1,46 @@
 //! Finds the earliest crossing inside a step.
 //!
-//! The step is covered by windows. In each, every argument is sampled at five Chebyshev points, and
-//! the quartic through them must show that it stays clear of zero or is monotonic. Otherwise the
-//! window is halved. The first sign change among the samples is then narrowed to two adjacent floats.
-//! Where the solver has each argument as a polynomial, that mostly settles it with no windows.
+//! The step is covered by windows, in each of which every argument stays clear of zero or is monotonic.
+//! The first change of sign between the ends of a window is then narrowed to two adjacent floats. Where
+//! the solver has each argument as a polynomial, that mostly settles it with no windows.
 
-use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+mod samples;
+mod windows;
+
+use std::collections::BTreeSet;
 use std::mem::swap;
 
-use hemiola_model::Width;
+use hemiola_model::{UNWATCHED, Width};
 
+use super::doubts::Doubt;
 use super::polynomial::{Course, course};
+use crate::bounds::{Survey, Window};
 use crate::{Outcome, larger, smaller};
+use samples::Sampler;
 
 /// Gives the argument of each crossing at a time in the step.
 pub trait Arguments {
     /// The terms of an argument in powers of the time since the start, from 1 on, if they are exact.
     fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]>;
 
+    /// As [`crate::bounds::Bounds::survey`], if the arguments have a graph.
+    fn survey(
+        &mut self,
+        window: Window,
+        current: &[f64],
+        is_heeded: impl Fn(usize) -> bool,
+        note: impl FnMut(usize, f64),
+    ) -> Outcome<Option<Bounded>>;
+
     fn at(&mut self, time: f64, values: &mut [f64]) -> Outcome<()>;
 }
 
-const NODES: [f64; 5] = [0.0, (1.0 - FRAC_1_SQRT_2) / 2.0, 0.5, (1.0 + FRAC_1_SQRT_2) / 2.0, 1.0];
-/// A window is no narrower than this fraction of the first in its step.
-const FINEST_WINDOW: f64 = 1e-10;
-/// Windows grow from this width, so that no scale of time is assumed.
-const FIRST_WINDOW: f64 = 1e-15;
-/// An argument that is unclear in this many of the narrowest windows, and never smooth between, is rounding noise.
-const MOST_DOUBTS: u8 = 16;
+pub struct Bounded {
+    pub survey: Survey,
+    /// Whether the graph has all that the arguments depend on. If not, they are sampled too.
+    pub tells_all: bool,
+}
+
 /// Estimates of two roots that differ by this part of their distance from the start are in the right order.
 const DISTINCT: f64 = 1e-9;
 /// The states at a root may be taken up to `2^this` floats later, to be strictly past it. Narrow floats
@@ -37,6 +50,11 @@ const MOST_NUDGES: [i32; 2] = [29 + 5, 12];
 #[inline]
 pub fn crosses(before: f64, after: f64) -> bool {
     before < 0.0 && after >= 0.0
+}
+
+#[inline]
+fn is_watched(argument: f64) -> bool {
+    argument.to_bits() != UNWATCHED.to_bits()
 }
 
 #[inline]
@@ -57,62 +75,38 @@ pub struct Locator {
     pub current: Vec<f64>,
     /// After a root, the arguments just past it.
     pub past: Vec<f64>,
-    /// The least value of each argument since it was last set to 0.
+    /// The least and the greatest value of each argument, since they were last set to 0.
     pub lowest: Vec<f64>,
+    pub highest: Vec<f64>,
     /// The largest size that each has had.
     pub largest: Vec<f64>,
     at_start: Vec<f64>,
     samples: [Vec<f64>; 4],
-    doubts: Vec<u8>,
+    /// That of the next window, as far as the bounds go.
     width: f64,
+    sampler: Sampler,
+    /// The crossings that it cannot vouch for, and those of them that are new, with the time.
+    doubted: BTreeSet<(usize, Doubt)>,
+    pub doubts: Vec<(usize, Doubt, f64)>,
     most_nudges: i32,
-}
-
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Verdict {
-    /// It changes, and the polynomial follows it closely.
-    Smooth,
-    /// A wider window would probably do too.
-    Easy,
-    Clear,
-    Unclear,
-}
-
-#[inline]
-fn judge([v0, v1, v2, v3, v4]: [f64; 5]) -> Verdict {
-    let (even_ends, even_inner, odd_ends, odd_inner) =
-        ((v0 + v4) / 2.0, (v1 + v3) / 2.0, (v4 - v0) / 2.0, (v3 - v1) / 2.0);
-    // The sizes of the coefficients of the Chebyshev series. The last two stand in for its error.
-    let level = ((even_ends + 2.0 * even_inner + v2) / 4.0).abs();
-    let (slope, bend) =
-        (((odd_ends + SQRT_2 * odd_inner) / 2.0).abs(), ((even_ends - v2) / 2.0).abs());
-    let error = ((odd_ends - SQRT_2 * odd_inner) / 2.0).abs()
-        + ((even_ends - 2.0 * even_inner + v2) / 4.0).abs();
-    let near_zero = level < slope + bend + 24.0 * error;
-    let may_turn = slope < 4.0 * bend + 24.0 * error;
-    // For an argument that is not watched, all these comparisons are false. One that is NaN only in part
-    // of the window may have a root at the edge of that part.
-    match (near_zero && may_turn) || v0.is_nan() != v4.is_nan() {
-        true => Verdict::Unclear,
-        false if error > 0.01 * (level + slope + bend) => Verdict::Clear,
-        false if error < 1e-3 * (slope + bend) => Verdict::Smooth,
-        false => Verdict::Easy,
-    }
 }
 
 impl Locator {
     pub fn new(crossings: usize, width: Width) -> Locator {
-        let unknown = || vec![f64::NAN; crossings];
+        let unknown = || vec![UNWATCHED; crossings];
         let samples = std::array::from_fn(|_| unknown());
         Locator {
             current: unknown(),
             past: unknown(),
             at_start: unknown(),
             lowest: vec![0.0; crossings],
+            highest: vec![0.0; crossings],
             largest: vec![0.0; crossings],
             samples,
-            doubts: vec![0; crossings],
-            width: FIRST_WINDOW,
+            width: f64::MAX,
+            sampler: Sampler::default(),
+            doubted: BTreeSet::new(),
+            doubts: Vec::new(),
             most_nudges: width.pick(MOST_NUDGES[0], MOST_NUDGES[1]),
         }
     }
@@ -133,7 +127,7 @@ impl Locator {
         match self.follow_polynomials(arguments, start, end)? {
             Some(found) => Ok(found),
             None => {
-                self.doubts.fill(0);
+                self.sampler.forget_doubts();
                 self.cover(arguments, start, end, limit)
             }
         }
@@ -148,7 +142,8 @@ impl Locator {
         end: f64,
     ) -> Outcome<Option<Option<Root>>> {
         let (mut first, mut second) = ((f64::INFINITY, 0, 0.0), f64::INFINITY);
-        for (at, &value) in self.current.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+        for (at, &value) in self.current.iter().enumerate().filter(|(_, value)| is_watched(**value))
+        {
             let Some(Course { root, low }) =
                 arguments.polynomial(at).and_then(|terms| course(value, terms, end - start))
             else {
@@ -163,8 +158,9 @@ impl Locator {
             if any_crosses(&self.current, &self.past) {
                 return Ok(None);
             }
-            self.note_lowest();
+            self.note_extremes();
             swap(&mut self.current, &mut self.past);
+            self.note_undefined(end);
             return Ok(Some(None));
         }
         // The true arguments have the last word, on the floats around the estimate.
@@ -184,7 +180,7 @@ impl Locator {
             if crosses(self.samples[0][lead], self.past[lead])
                 && !any_crosses(&self.current, &self.samples[0])
             {
-                self.note_lowest();
+                self.note_extremes();
                 self.lowest[lead] = smaller(dip, self.lowest[lead]);
                 swap(&mut self.current, &mut self.samples[0]);
                 let time = self.narrow(arguments, low, high)?;
@@ -214,55 +210,13 @@ impl Locator {
         -self.lowest[crossing] <= 16.0 * rounding && rounding <= 1e-6 * self.largest[crossing]
     }
 
-    #[inline(never)]
-    fn cover(
-        &mut self,
-        arguments: &mut impl Arguments,
-        mut start: f64,
-        end: f64,
-        limit: f64,
-    ) -> Outcome<Option<Root>> {
-        let finest = FINEST_WINDOW * self.width.min(end - start);
-        while start < end && start <= limit {
-            let narrowest = finest.max(16.0 * f64::EPSILON * start).max(f64::MIN_POSITIVE);
-            self.width = self.width.max(narrowest);
-            let stop = if start + 1.2 * self.width >= end { end } else { start + self.width };
-            let times =
-                NODES.map(|node| if node == 1.0 { stop } else { start + node * (stop - start) });
-            self.samples
-                .iter_mut()
-                .zip(&times[1..])
-                .try_for_each(|(values, &time)| arguments.at(time, values))?;
-            match self.verdict(self.width.min(stop - start) <= narrowest) {
-                Verdict::Unclear => {
-                    self.width = (stop - start) / 2.0;
-                    continue;
-                }
-                Verdict::Smooth | Verdict::Easy => {
-                    self.width = self.width.max(2.0 * (stop - start))
-                }
-                Verdict::Clear => {}
-            }
-            for node in 0..self.samples.len() {
-                self.note_lowest();
-                if any_crosses(&self.current, &self.samples[node]) {
-                    swap(&mut self.past, &mut self.samples[node]);
-                    let time = self.narrow(arguments, times[node], times[node + 1])?;
-                    return Ok(Some(Root { time, past: self.nudge(arguments, time)? }));
-                }
-                swap(&mut self.current, &mut self.samples[node]);
-            }
-            start = stop;
-        }
-        Ok(None)
-    }
-
     #[inline]
-    fn note_lowest(&mut self) {
-        for (lowest, largest, value) in
-            itertools::izip!(&mut self.lowest, &mut self.largest, &self.current)
+    fn note_extremes(&mut self) {
+        for (lowest, highest, largest, &value) in
+            itertools::izip!(&mut self.lowest, &mut self.highest, &mut self.largest, &self.current)
         {
-            (*lowest, *largest) = (smaller(*value, *lowest), larger(value.abs(), *largest));
+            (*lowest, *highest) = (smaller(value, *lowest), larger(value, *highest));
+            *largest = larger(value.abs(), *largest);
         }
     }
 
@@ -281,23 +235,9 @@ impl Locator {
     /// Forgets the last search, whose step is taken back.
     pub fn retreat(&mut self) {
         self.current.copy_from_slice(&self.at_start);
-    }
-
-    #[inline]
-    fn verdict(&mut self, is_narrowest: bool) -> Verdict {
-        let mut worst = Verdict::Easy;
-        for (at, doubts) in self.doubts.iter_mut().enumerate() {
-            let [a, b, c, d] = &self.samples;
-            match judge([self.current[at], a[at], b[at], c[at], d[at]]) {
-                Verdict::Smooth => *doubts = 0,
-                _ if *doubts >= MOST_DOUBTS => {}
-                Verdict::Unclear if is_narrowest => *doubts += 1,
-                Verdict::Unclear => return Verdict::Unclear,
-                Verdict::Clear => worst = Verdict::Clear,
-                Verdict::Easy => {}
-            }
-        }
-        worst
+        self.doubts
+            .drain(..)
+            .for_each(|(crossing, doubt, _)| _ = self.doubted.remove(&(crossing, doubt)));
     }
 
     /// The first float at which some argument has crossed, by false position with the weights of

@@ -1,0 +1,202 @@
+//! Makes functions that record what a function of the solver does with its input.
+//!
+//! The new function runs the same statements. Beside each float that may depend on the input it keeps a
+//! *number*: 0 for a constant, then the words of the input from 1 on, and then the operations in the
+//! order in which they are noted. It gives the numbers of the results in place of their values.
+
+mod degrees;
+mod graph;
+mod tape;
+
+use std::mem;
+
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+
+use crate::Operator::Add;
+use crate::*;
+pub use degrees::Degrees;
+pub use graph::graph;
+pub use tape::tape;
+
+/// A longer record is not worth its memory.
+const MOST_OPERATIONS: u64 = 1 << 22;
+
+/// What a record says of each operation.
+trait Notation {
+    /// Notes an operation of which some operand has a number, and gives the number of its result.
+    /// That has been computed, but is not yet in its target.
+    fn note(
+        &mut self,
+        recorder: &mut Recorder,
+        block: &mut Vec<Statement>,
+        operation: (Operator, &[Operand]),
+        result: (Local, Operand),
+    ) -> Operand;
+
+    /// Comes after the last statement.
+    fn conclude(&mut self, _: &mut Recorder, _: &mut Vec<Statement>) {}
+}
+
+struct Recorder<'d> {
+    body: Body,
+    degrees: &'d Degrees,
+    /// What holds the number, for each local and working array that may have one.
+    numbers: SecondaryMap<Local, Option<Local>>,
+    arrays: FxHashMap<Memory, Memory>,
+    /// The number of the first word of each input, and of the first operation.
+    inputs: Vec<i64>,
+    first: i64,
+    /// How many operations have been noted so far, and at most.
+    length: Local,
+    room: u64,
+    /// How often the block at hand runs.
+    runs: u64,
+    /// Whether it is a round of an iteration, which runs until a test of the input ends it.
+    iterates: bool,
+}
+
+impl Recorder<'_> {
+    /// The function, with only the results for outputs as yet, and the most operations that it notes.
+    fn run(source: &Body, degrees: &Degrees, notation: &mut impl Notation) -> Option<(Body, u32)> {
+        let mut body = source.clone();
+        let (statements, length, mut first) =
+            (mem::take(&mut body.statements), body.locals.push((None, Scalar::Int)), 1);
+        let inputs = body.inputs.iter().map(|slot| {
+            let start = first;
+            first += i64::from(slot.words());
+            start
+        });
+        let (inputs, mut numbers, mut arrays) =
+            (inputs.collect(), SecondaryMap::new(), FxHashMap::default());
+        for (local, &(_, scalar)) in &source.locals {
+            if scalar == Scalar::Float && degrees.varies(Atom::Variable(local)) {
+                numbers[local] = Some(body.locals.push((None, Scalar::Int)));
+            }
+        }
+        for (at, &slot) in source.arrays.iter().enumerate() {
+            if slot.scalar == Scalar::Float && degrees.array_varies(at) {
+                arrays.insert(Memory::Array(at), Memory::Array(body.arrays.len()));
+                body.arrays.push(Slot { scalar: Scalar::Int, ..slot });
+            }
+        }
+        let (room, runs, iterates) = (0, 1, false);
+        let mut recorder = Recorder {
+            body,
+            degrees,
+            numbers,
+            arrays,
+            inputs,
+            first,
+            length,
+            room,
+            runs,
+            iterates,
+        };
+        let mut block = vec![Statement::copy(length, Atom::of(0))];
+        block.extend(recorder.block(statements, notation));
+        notation.conclude(&mut recorder, &mut block);
+        let Recorder { mut body, room, .. } = recorder;
+        body.outputs.iter_mut().for_each(|slot| slot.scalar = Scalar::Int);
+        (room <= MOST_OPERATIONS).then_some((Body { statements: block, ..body }, room as u32))
+    }
+
+    fn number(&self, operand: Operand) -> Option<Operand> {
+        self.numbers[operand.variable()?].map(Atom::Variable)
+    }
+
+    fn length(&self) -> Operand {
+        Atom::Variable(self.length)
+    }
+
+    /// Writes to one of the outputs that follow the results.
+    fn store(&self, output: usize, index: Operand, value: Operand) -> Statement {
+        let memory = Memory::Output(self.body.outputs.len() + output);
+        Statement::Store { place: Place { memory, index }, value }
+    }
+
+    /// Counts the operation that has just been written, and gives its number.
+    fn advance(&mut self, block: &mut Vec<Statement>) -> Operand {
+        let number = self.body.compute(block, Add, &[self.length(), Atom::of(self.first)]);
+        block.push(Statement::Compute {
+            target: self.length,
+            operator: Add,
+            operands: [self.length(), Atom::of(1)][..].into(),
+        });
+        self.room = self.room.saturating_add(self.runs);
+        number
+    }
+
+    fn block(
+        &mut self,
+        statements: Vec<Statement>,
+        notation: &mut impl Notation,
+    ) -> Vec<Statement> {
+        let mut block = Vec::new();
+        statements
+            .into_iter()
+            .for_each(|statement| self.statement(statement, &mut block, notation));
+        block
+    }
+
+    fn statement(
+        &mut self,
+        mut statement: Statement,
+        block: &mut Vec<Statement>,
+        notation: &mut impl Notation,
+    ) {
+        let (constant, outer) = (Atom::of(0), (self.runs, self.iterates));
+        match &mut statement {
+            Statement::Compute { target, operator, operands }
+                if operands.iter().any(|&operand| self.number(operand).is_some()) =>
+            {
+                // The target may be one of the operands.
+                let (operator, value) =
+                    (*operator, self.body.locals.push(self.body.locals[*target]));
+                block.push(Statement::Compute {
+                    target: value,
+                    operator,
+                    operands: operands.clone(),
+                });
+                let value = Atom::Variable(value);
+                let number = notation.note(self, block, (operator, operands), (*target, value));
+                block.extend(self.numbers[*target].map(|own| Statement::copy(own, number)));
+                return block.push(Statement::copy(*target, value));
+            }
+            Statement::Compute { target, .. } => {
+                block.extend(self.numbers[*target].map(|own| Statement::copy(own, constant)))
+            }
+            Statement::Load { target, place } if let Some(own) = self.numbers[*target] => {
+                let number = match (place.memory, self.arrays.get(&place.memory)) {
+                    (Memory::Input(at), _) => {
+                        self.body.compute(block, Add, &[place.index, Atom::of(self.inputs[at])])
+                    }
+                    (_, Some(&memory)) => {
+                        self.body.load(block, Place { memory, ..*place }, Scalar::Int)
+                    }
+                    _ => constant,
+                };
+                block.push(Statement::copy(own, number));
+            }
+            Statement::Store { place, value } => {
+                let number = self.number(*value).unwrap_or(constant);
+                if let Some(&memory) = self.arrays.get(&place.memory) {
+                    let place = Place { memory, ..*place };
+                    block.push(Statement::Store { place, value: number });
+                } else if let Memory::Output(_) = place.memory {
+                    *value = number;
+                }
+            }
+            Statement::Loop { count, .. } => self.runs = self.runs.saturating_mul((*count).into()),
+            Statement::Switch { on, .. } => {
+                self.iterates |= self.runs > 1 && self.degrees.varies(*on)
+            }
+            _ => {}
+        }
+        for inner in statement.blocks_mut() {
+            *inner = self.block(mem::take(inner), notation);
+        }
+        (self.runs, self.iterates) = outer;
+        block.push(statement);
+    }
+}

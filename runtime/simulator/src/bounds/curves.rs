@@ -1,0 +1,106 @@
+//! The inputs of a graph within a step: the states, and then the driven inputs.
+
+use std::array::from_fn;
+use std::f64::consts::PI;
+
+use super::Window;
+use super::enclosure::Enclosure;
+use super::interval::{Interval, times};
+use crate::solver::Trial;
+
+/// A series has the most terms.
+const MOST_TERMS: usize = 17;
+
+/// A driven input, in the form in which a segment has a state, and in powers of the part of the step.
+#[derive(Clone, Copy)]
+pub struct Curve {
+    first: f64,
+    terms: [f64; Curve::SAMPLES - 1],
+}
+
+impl Curve {
+    pub const SAMPLES: usize = 9;
+
+    pub fn straight(first: f64, slope: f64) -> Curve {
+        Curve { first, terms: from_fn(|power| if power == 0 { slope } else { 0.0 }) }
+    }
+
+    /// The parts of a step at which to sample, which are Chebyshev's points.
+    pub fn nodes() -> [f64; Curve::SAMPLES] {
+        from_fn(|at| (1.0 - (PI * at as f64 / (Curve::SAMPLES - 1) as f64).cos()) / 2.0)
+    }
+
+    /// The polynomial through those samples, by divided differences.
+    pub fn through(mut values: [f64; Curve::SAMPLES], step: f64) -> Curve {
+        let (nodes, last) = (Curve::nodes(), Curve::SAMPLES - 1);
+        for order in 1..=last {
+            for at in (order..=last).rev() {
+                values[at] = (values[at] - values[at - 1]) / (nodes[at] - nodes[at - order]);
+            }
+        }
+        for order in (1..last).rev() {
+            (order..last).for_each(|at| values[at] -= nodes[order] * values[at + 1]);
+        }
+        Curve { first: values[0], terms: from_fn(|power| values[power + 1] / step) }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Curves<'c> {
+    pub trial: Trial<'c>,
+    pub driven: &'c [Curve],
+}
+
+impl Curves<'_> {
+    pub(super) fn step(&self) -> Window {
+        [self.trial.segment.start, self.trial.segment.end]
+    }
+
+    /// A word's first value, the terms of its mean slope since then, and the scale of time in those.
+    #[inline(always)]
+    fn polynomial(&self, word: usize) -> (f64, &[f64], f64) {
+        let segment = self.trial.segment;
+        match word.checked_sub(segment.before().len()) {
+            None => {
+                (segment.before()[word], segment.polynomial(word).as_flattened(), segment.scale)
+            }
+            Some(at) => (self.driven[at].first, &self.driven[at].terms, segment.length().recip()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn enclose<const N: usize>(&self, word: usize, window: Window) -> Enclosure<N> {
+        let (segment, mut terms) = (self.trial.segment, [0.0; N]);
+        if let Some(drift) = self.trial.sketch(word) {
+            let (first, last) = (segment.before()[word], segment.after()[word]);
+            terms[..2].copy_from_slice(&[(first + last) / 2.0, (last - first) / 2.0]);
+            return Enclosure { terms, remainder: drift, drift, range: Interval::ALL }.narrowed();
+        }
+        let (first, slopes, scale) = self.polynomial(word);
+        let [from, to] = window.map(|time| time - segment.start);
+        let (middle, radius) = (scale * (from + to) / 2.0, scale * (to - from) / 2.0);
+        // Each division by `time - middle` leaves the next term, and the last quotient bounds the rest.
+        let (mut quotient, count) = ([0.0; MOST_TERMS], slopes.len() + 1);
+        quotient[1..count].copy_from_slice(slopes);
+        let mut power = scale.recip();
+        for (order, term) in terms.iter_mut().enumerate().take(count) {
+            (order..count - 1).rev().for_each(|at| quotient[at] += middle * quotient[at + 1]);
+            (*term, power) = (times(quotient[order], power), power * radius);
+        }
+        terms[0] += first;
+        let (end, rest) = (scale * to, quotient[N.min(count)..count].iter());
+        let (size, slope) = rest
+            .rfold((0.0, 0.0), |(size, slope), term| (size * end + term.abs(), slope * end + size));
+        let (remainder, drift) =
+            (times(size, power), times(N as f64 * size + radius * slope, power));
+        Enclosure { terms, remainder, drift, range: Interval::ALL }.narrowed()
+    }
+
+    /// The size of the sums by which a word is interpolated at a time, in whose rounding it is lost.
+    pub(super) fn magnitude(&self, word: usize, time: f64) -> f64 {
+        let ((first, slopes, scale), elapsed) =
+            (self.polynomial(word), time - self.trial.segment.start);
+        first.abs()
+            + elapsed * slopes.iter().rfold(0.0, |sum, term| sum * scale * elapsed + term.abs())
+    }
+}

@@ -1,0 +1,54 @@
+//! Bounds on what a model computes over a stretch of time, where samples could be fooled.
+//!
+//! Compiled code records the *graph* of the derivatives, or of the crossings, in the present mode. The
+//! states are polynomials of time within a step, and the graph is evaluated on those in an arithmetic of
+//! *enclosures*. That tells whether a step may hide a feature of its derivatives (`step`), where the first
+//! kink lies (`kinks`), and whether a window of time may hide a crossing (`arguments`).
+//!
+//! Each question is first put to coarse enclosures, which are straight bands and cost little. Fine
+//! ones are asked only if those leave it open.
+
+mod arguments;
+mod curves;
+mod enclosure;
+mod evaluate;
+mod functions;
+mod graph;
+mod interval;
+mod kinks;
+mod step;
+
+pub use arguments::Survey;
+pub use curves::{Curve, Curves};
+use enclosure::Enclosure;
+pub use graph::Graph;
+pub use kinks::{Kink, Sought};
+pub use step::Suspicion;
+
+/// The terms in the polynomial of an enclosure.
+const COARSE: usize = 2;
+const FINE: usize = 8;
+
+/// The first and the last time of a part of a step.
+pub type Window = [f64; 2];
+
+/// A value for each node of the graph at hand.
+#[derive(Default)]
+pub struct Scratch {
+    coarse: Vec<Enclosure<COARSE>>,
+    fine: Vec<Enclosure<FINE>>,
+    errors: Vec<f64>,
+}
+
+/// A graph along one step.
+pub struct Bounds<'b> {
+    pub graph: &'b Graph,
+    pub curves: Curves<'b>,
+    pub scratch: &'b mut Scratch,
+}
+
+/// The shortest window that is worth halving, at this time in a step of this length.
+#[inline]
+pub fn narrowest(time: f64, step: f64) -> f64 {
+    (16.0 * f64::EPSILON * time).max(1e-30 * step).max(f64::MIN_POSITIVE)
+}

@@ -1,0 +1,158 @@
+//! Whether a step may hide a feature of the derivatives from its samples.
+//!
+//! The solver's estimate of the error is sound if the derivatives are about as smooth as a polynomial over
+//! the step. They are, if each nonlinear operation is *resolved*: its argument moves by little beside the
+//! scale of its features, as that of `sin` by a few radians. One that is not may be anything in its range,
+//! whatever the samples say. That doubt is followed to the derivatives, and what it could add to the states
+//! counts as an error. So `exp u` passes for a wide range of `u` that is far below zero.
+
+use hemiola_model::Operation::*;
+
+use super::Bounds;
+use super::curves::Curves;
+use super::evaluate::{Singularities::Pass, Values, evaluate, passes_pole};
+use super::functions::{Function, RECIPROCAL};
+use super::graph::Node;
+
+/// A steep product is resolved if the remainder of its enclosure is below this part of its range.
+const CLOSE_FIT: f64 = 0.005;
+/// A corner that could add less than this part of the tolerance to a state does not end a step.
+const NEGLIGIBLE: f64 = 1e-3;
+
+/// What coarse bounds leave open.
+#[derive(Clone, Copy, Default)]
+pub struct Suspicion {
+    /// Whether any switch may change sides, and whether that matters to an explicit method.
+    pub of_switching: bool,
+    pub of_kinks: bool,
+    pub of_features: bool,
+}
+
+impl Bounds<'_> {
+    #[inline]
+    pub fn suspicion(&mut self, of_kinks_only: bool) -> Suspicion {
+        let (graph, curves, step) = (self.graph, &self.curves, self.curves.step());
+        if graph.nonlinear.is_empty() || (of_kinks_only && graph.switches.is_empty()) {
+            return Suspicion::default();
+        }
+        let arguments = &graph.nodes[..graph.arguments];
+        let values = curves.evaluate(arguments, step, Pass, &mut self.scratch.coarse);
+        let mut suspicion = Suspicion::default();
+        for &at in &graph.nonlinear {
+            match &graph.nodes[at as usize] {
+                node if node.is_switch() => suspicion.of_kinks |= !values.is_settled(node),
+                _ if of_kinks_only => {}
+                node => {
+                    suspicion.of_features |=
+                        !values.is_resolved(node, at as usize, curves.trial.reach)
+                }
+            }
+        }
+        if suspicion.of_kinks || suspicion.of_features { self.weigh(suspicion) } else { suspicion }
+    }
+
+    /// Drops what could not change the states.
+    #[inline(never)]
+    fn weigh(&mut self, Suspicion { of_kinks, of_features, .. }: Suspicion) -> Suspicion {
+        let (graph, curves, step) = (self.graph, &self.curves, self.curves.step());
+        let input = |word| curves.enclose(word, step);
+        let values = evaluate(&graph.nodes, input, Pass, &mut self.scratch.coarse);
+        let mut effect = |own: &dyn Fn(usize) -> f64| {
+            values.effect(curves, &graph.results, own, &mut self.scratch.errors)
+        };
+        let mut switches = graph.switches.iter().map(|&at| &graph.nodes[at as usize]);
+        Suspicion {
+            of_switching: of_kinks,
+            of_kinks: of_kinks
+                && (switches.any(|node| node.is_comparison() && !values.is_settled(node))
+                    || effect(&|at| values.overlap(at)) > NEGLIGIBLE),
+            of_features: of_features && effect(&|at| values.doubt(at, curves.trial.reach)) > 1.0,
+        }
+    }
+
+    /// The most that hidden features could add to a state, relative to its tolerance.
+    pub fn hidden(&mut self) -> f64 {
+        let (graph, curves) = (self.graph, &self.curves);
+        let values = curves.evaluate(&graph.nodes, curves.step(), Pass, &mut self.scratch.fine);
+        values.effect(
+            curves,
+            &graph.results,
+            &|at| values.doubt(at, curves.trial.reach),
+            &mut self.scratch.errors,
+        )
+    }
+}
+
+impl<const N: usize> Values<'_, N> {
+    /// By the ranges alone.
+    #[inline]
+    fn is_resolved(&self, node: &Node, at: usize, reach: f64) -> bool {
+        let [a, b] = self.ranges(node);
+        if node.is_steep && !RECIPROCAL.is_resolved(self.all[at].range, reach) {
+            return false;
+        }
+        match node.operation {
+            Some(Divide) => RECIPROCAL.is_resolved(b, reach),
+            Some(Power) if b.is_point() => Function::Power(b.low).is_resolved(a, reach),
+            Some(Power) => {
+                Function::Log.is_resolved(a, reach)
+                    && Function::Exp.is_resolved(b * a.abs().map(f64::ln), reach)
+            }
+            Some(Atan2) => {
+                a.width() + b.width() <= reach * (a.abs().low + b.abs().low)
+                    && !(a.straddles() && b.low < 0.0)
+            }
+            operation => {
+                operation.and_then(Function::of).is_none_or(|own| own.is_resolved(a, reach))
+            }
+        }
+    }
+
+    /// By how much a node may differ from what its samples suggest, if its operands do not.
+    fn doubt(&self, at: usize, reach: f64) -> f64 {
+        let (node, value) = (&self.nodes[at], &self.all[at]);
+        let width = value.range.width();
+        match node.operation {
+            _ if self.is_resolved(node, at, reach) => 0.0,
+            Some(Divide) if passes_pole(&self.operand(node, 1)) => 0.0,
+            // A product has no scale of its own, so its polynomial must tell.
+            _ if node.is_steep && value.remainder < CLOSE_FIT * width => 0.0,
+            _ if node.is_steep => width.min(2.0 * value.remainder),
+            _ => width,
+        }
+    }
+
+    /// By how much a switch may differ from what it is for most of the step.
+    fn overlap(&self, at: usize) -> f64 {
+        match &self.nodes[at] {
+            node if !node.is_switch() || self.is_settled(node) => 0.0,
+            node if node.operation == Some(Floor) => 1.0,
+            node => {
+                let range = self.switched(node).range;
+                2.0 * range.high.min(-range.low)
+            }
+        }
+    }
+
+    /// The most that such differences could add to a state in the step, relative to its tolerance.
+    fn effect(
+        &self,
+        curves: &Curves,
+        slopes: &[u32],
+        own: &dyn Fn(usize) -> f64,
+        errors: &mut Vec<f64>,
+    ) -> f64 {
+        let error = |at: usize, passed: f64| match self.nodes[at].operation {
+            Some(Opaque) => passed,
+            // Its enclosure is a stand-in, which says nothing of its range.
+            Some(Divide) if passed > 0.0 && self.all[at].range.is_point() => passed,
+            _ => (passed + own(at)).min(self.all[at].range.width()),
+        };
+        self.spread(|gains| gains.high, error, errors);
+        let length = curves.trial.segment.length();
+        let effects = slopes.iter().enumerate().filter_map(|(state, &at)| {
+            Some(length * errors.get(at as usize)? / curves.trial.allowed(state))
+        });
+        effects.fold(0.0, f64::max)
+    }
+}

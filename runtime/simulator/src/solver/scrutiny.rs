@@ -1,0 +1,152 @@
+//! Puts a step that has been tried to the bounds of its derivatives, which see what its samples cannot.
+
+use super::explicit::Explicit;
+use super::{Segment, Settings, Solver, Stepper, System};
+use crate::bounds::{Kink, Sought, Suspicion};
+use crate::{Outcome, larger, smaller};
+
+/// Bounds are infinite around a singularity, even a harmless one such as that of `x / abs x`. A step that
+/// is this part of the time so far passes over it.
+const ACROSS_SINGULARITY: f64 = 1e-9;
+/// The interpolant may be off by so many times the estimated error.
+const ERROR_MARGIN: f64 = 8.0;
+
+/// A step, as the bounds see it.
+#[derive(Clone, Copy)]
+pub struct Trial<'t> {
+    pub segment: &'t Segment,
+    pub settings: &'t Settings,
+    /// How much of a feature its method can follow in one step, beside one of high order.
+    pub reach: f64,
+    explicit: &'t Explicit,
+}
+
+pub(super) enum Verdict {
+    /// Its estimated error decides.
+    Sound,
+    MayHide,
+    /// It must end sooner. Before a jump, `next` is the end of the tiny step that then crosses it.
+    Cut {
+        end: f64,
+        next: f64,
+    },
+}
+
+impl Trial<'_> {
+    /// While there is no interpolant: how far a state strays from its chord, by the slopes of the stages.
+    #[inline]
+    pub fn sketch(&self, state: usize) -> Option<f64> {
+        let segment = self.segment;
+        (segment.pairs == 0 && state < segment.states).then(|| {
+            let chord = (segment.after[state] - segment.before[state]) / 2.0;
+            let strays =
+                self.explicit.slopes(state).map(|slope| slope * segment.length() / 2.0 - chord);
+            strays.fold(0.0, |most, stray| larger(stray.abs(), most))
+        })
+    }
+
+    /// The error allowed in a state.
+    pub fn allowed(&self, state: usize) -> f64 {
+        self.settings
+            .allowed(larger(self.segment.before[state].abs(), self.segment.after[state].abs()))
+    }
+
+    /// The error that a state has, or would have in a step that is accepted. A driven input has none.
+    pub fn error(&self, word: usize) -> f64 {
+        let errors = &self.segment.errors[..self.segment.states];
+        errors
+            .get(word)
+            .map_or(0.0, |error| smaller(ERROR_MARGIN * error.abs(), self.allowed(word)))
+    }
+}
+
+impl Solver {
+    #[inline]
+    fn trial(&self) -> Trial<'_> {
+        let is_low = self.stepper == Some(Stepper::Explicit) && self.explicit.tableau.degree < 5;
+        let reach = if is_low { 0.5 } else { 1.0 };
+        Trial { segment: &self.segment, settings: &self.settings, reach, explicit: &self.explicit }
+    }
+
+    /// The last step, with its interpolant.
+    #[inline]
+    pub fn interpolant(&mut self, system: &mut impl System) -> Outcome<Trial<'_>> {
+        if self.segment.pairs == 0 && self.segment.states > 0 {
+            self.explicit.interpolant(system, &mut self.segment)?;
+        }
+        Ok(self.trial())
+    }
+
+    /// A step that its error rejects may have failed for a kink, and is looked at for that alone.
+    #[inline(never)]
+    pub(super) fn scrutinise(
+        &mut self,
+        system: &mut impl System,
+        stepper: Stepper,
+        is_rejected: bool,
+        shortest: f64,
+    ) -> Outcome<Verdict> {
+        if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit)
+            && !radau.interpolant(&mut self.segment)
+        {
+            return Ok(Verdict::Sound);
+        }
+        let mut doubted = Suspicion::default();
+        system.bounds(self.trial(), |mut bounds| {
+            let own = bounds.suspicion(is_rejected);
+            doubted.of_switching |= own.of_switching;
+            doubted.of_kinks |= own.of_kinks;
+            doubted.of_features |= own.of_features;
+        })?;
+        let verdict = match doubted.of_kinks || doubted.of_features {
+            true => self.investigate(system, doubted, is_rejected, shortest)?,
+            false => Verdict::Sound,
+        };
+        match (stepper, &mut self.implicit, &verdict) {
+            (Stepper::Implicit, Some(radau), Verdict::Sound)
+                if doubted.of_switching && !is_rejected =>
+            {
+                let holds = radau.holds_across_kink(system, &self.segment, &self.settings)?;
+                Ok(if holds { Verdict::Sound } else { Verdict::MayHide })
+            }
+            _ => Ok(verdict),
+        }
+    }
+
+    fn investigate(
+        &mut self,
+        system: &mut impl System,
+        doubted: Suspicion,
+        is_rejected: bool,
+        shortest: f64,
+    ) -> Outcome<Verdict> {
+        let first = self.first;
+        let trial = self.interpolant(system)?;
+        let (start, end) = (trial.segment.start, trial.segment.end);
+        let mut kink: Option<Kink> = None;
+        if doubted.of_kinks {
+            let sought = if is_rejected { Sought::Touches } else { Sought::All };
+            system.bounds(trial, |mut bounds| {
+                let limit = kink.map_or(end, |kink| smaller(kink.after, end));
+                kink = bounds.first_kink([start, limit], sought).or(kink);
+            })?;
+        }
+        if let Some(Kink { before, after, may_jump }) = kink {
+            let (end, next) = match may_jump && before >= start + shortest {
+                true => (before, after),
+                false => (larger(after, start + shortest), f64::INFINITY),
+            };
+            if end < trial.segment.end {
+                return Ok(Verdict::Cut { end, next });
+            }
+        }
+        let mut hidden: f64 = 0.0;
+        if doubted.of_features {
+            system.bounds(trial, |mut bounds| hidden = hidden.max(bounds.hidden()))?;
+        }
+        let floor =
+            if hidden.is_infinite() { ACROSS_SINGULARITY * larger(start, first) } else { 0.0 };
+        let is_shortest = end - start <= larger(floor, 4.0 * shortest);
+        Ok(if hidden > 1.0 && !is_shortest { Verdict::MayHide } else { Verdict::Sound })
+    }
+}
