@@ -5,6 +5,7 @@ mod constraints;
 mod expressions;
 mod loops;
 mod mutations;
+mod oracle;
 mod programs;
 mod while_programs;
 
@@ -156,8 +157,9 @@ fn export_programs() {
 
 #[test]
 fn hybrid_models_run_alike_on_both_engines() {
+    // Only native code has bounds, so only fixed steps are the same on both.
     let options =
-        "--until 1.5 --every 0.5 --rtol 1e-3 --max-cascade 20 --solver dopri5 --partition single";
+        "--until 1.5 --every 0.5 --max-step 0.05 --max-cascade 20 --solver rk4 --partition single";
     let options: Vec<&str> = options.split(' ').collect();
     let accepted = search(
         seeds(0..60),

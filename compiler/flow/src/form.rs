@@ -2,7 +2,7 @@
 
 use cranelift_entity::{EntitySet, PrimaryMap, entity_impl};
 use hemiola_machine::{Atoms, Constant, External, ExternalId, FaultId, Operator, Scalar};
-use hemiola_model::{Cause, Description};
+use hemiola_model::{Cause, Description, Line};
 use hemiola_source::{Span, Symbol};
 use smallvec::SmallVec;
 
@@ -436,6 +436,12 @@ impl Node {
             .filter(|(_, equation)| wanted(&equation.definition))
             .map(|(variable, _)| variable)
             .collect()
+    }
+
+    /// The states of each delay line.
+    pub fn lines(&self) -> Vec<[Var; 4]> {
+        let states = self.select(Definition::is_state).into_iter();
+        Line::among(states.filter_map(|state| Some((self.equations[state].name?.as_str(), state))))
     }
 
     /// Each call, with the node that it calls.

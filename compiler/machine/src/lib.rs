@@ -69,8 +69,9 @@ pub fn differentiate(
                 (Function::CrossingsTape, crossings.0),
             ]);
         }
-        // Another part's outputs come with no series, and narrow numbers are rounded at each operation.
+        // Another part's outputs and a delayed signal come with no series, and narrow numbers are rounded at each operation.
         let is_smooth = part.driven.iter().all(|link| link.source == Source::Inputs)
+            && part.lines.is_empty()
             && program.widths == Default::default();
         let most = SERIES_SIZES[usize::from(insists_on_series)];
         let crossings = part

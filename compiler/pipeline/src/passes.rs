@@ -179,6 +179,15 @@ fn finish(
             .at(timed.span)
             .help("name the controller with --main, or use `period`")
             .into());
+    } else if let Some(&[state, ..]) = flow.nodes[flow.main].lines().first() {
+        let error = Diagnostic::new(
+            Class::UNSUPPORTED,
+            "`transport_delay` keeps a past of any length, for which embedded code has no memory",
+        );
+        return Err(error
+            .at(flow.nodes[flow.main].equations[state].span)
+            .help("use `Continuous.delay`, which keeps a fixed number of samples")
+            .into());
     }
     verifier.verdict().and_then(|()| split(flow, top, purpose, sources))
 }

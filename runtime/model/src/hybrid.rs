@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Function, Graph, Port, Shape, Site, Sites, Timing, Word};
+use crate::{Description, Function, Graph, Line, Port, Shape, Site, Sites, Timing, Word};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hybrid {
@@ -12,6 +12,7 @@ pub struct Hybrid {
     pub crossings: Sites,
     pub timers: Sites,
     pub timing: Timing,
+    pub lines: Vec<Line>,
     /// The counts of the loops that it was taken out of. Each iteration runs a copy of it.
     pub iterations: Vec<u32>,
     /// The inputs that only a reaction changes, and those that a flow may change too.

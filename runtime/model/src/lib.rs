@@ -4,6 +4,7 @@
 pub mod columns;
 mod graph;
 mod hybrid;
+mod line;
 mod native;
 mod program;
 mod service;
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use graph::{Graph, Operation, PLAIN_DEGREE};
 pub use hybrid::{Hybrid, Link, Series, Source, Tape};
+pub use line::Line;
 pub use native::{Code, Context, Entry, ServiceCall};
 pub use program::{Defaults, MOST_ROUNDS, Misstep, Program};
 pub use service::{RANDOM_STREAM, Service};

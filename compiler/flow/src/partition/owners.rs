@@ -164,6 +164,9 @@ fn tie(needs: &mut Needs, node: &Node, effects: &Effects, bound: &EntitySet<Var>
         };
         cause.into_iter().for_each(|cause| needs.add(cause, variable));
     }
+    for line in node.lines() {
+        line.into_iter().circular_tuple_windows().for_each(|(state, next)| needs.add(state, next));
+    }
     // Effects share the world, and keep their order.
     let acting = node
         .equations

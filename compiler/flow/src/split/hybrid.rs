@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use hemiola_machine::{Memory, Scalar, Slot};
-use hemiola_model::{Function, Hybrid, Site, Sites, UNWATCHED};
+use hemiola_model::{Function, Hybrid, Line, Site, Sites, UNWATCHED};
 use hemiola_source::{Class, Diagnostic, Span, Symbol};
 
 use super::routine::{Home, Otherwise, Routine};
@@ -83,6 +83,10 @@ impl Phases {
         (part.site, part.timing) = (site(node.span), self.timed.describe(whole, &site));
         [part.states, part.crossings, part.timers] =
             [&self.states, &self.crossings, &self.timers].map(|variables| sites(variables));
+        let names = self.states.iter().zip(&part.states.0).flat_map(|(&state, (_, count))| {
+            std::iter::repeat_n(node.equations[state].name.map_or("", |name| name.as_str()), *count)
+        });
+        part.lines = Line::all(names);
         for (&state, (site, _)) in self.states.iter().zip(&mut part.states.0) {
             let note = notes.iter().find(|(name, _)| node.equations[state].name == Some(*name));
             site.note.extend(note.map(|(_, note)| note.as_str()));

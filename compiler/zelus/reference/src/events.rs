@@ -2,8 +2,7 @@
 
 use hemiola_model::TIME_SLACK;
 use hemiola_source::Span;
-use zelus_typing::tree::{Expr, ExprKind};
-use zelus_typing::types::TypeId;
+use zelus_typing::tree::{Expr, ExprKind, Variable};
 
 use crate::instant::{Instant, Phase, Place};
 use crate::memory::{MemoryId, Record};
@@ -72,14 +71,15 @@ impl<'a> Instant<'a> {
         &mut self,
         place: &Place<'a>,
         memory: MemoryId,
-        ty: TypeId,
+        variable: &Variable,
         span: Span,
     ) -> (StateSlot, Value) {
-        let dimensions = self.dimensions(place, ty);
+        let dimensions = self.dimensions(place, variable.ty);
         let slot = StateSlot {
             start: self.store.slot(memory, Record::States, span, dimensions.iter().product()),
             dimensions,
         };
+        self.store.names.resize(self.store.records[Record::States as usize].1, variable.name);
         let before = slot.read(&self.continuous.before);
         (slot, before)
     }

@@ -1,6 +1,6 @@
 //! What lasts from one instant to the next: a tree with a memory for each use of each form.
 
-use hemiola_source::Span;
+use hemiola_source::{Span, Symbol};
 use rustc_hash::FxHashMap;
 use zelus_typing::tree::GlobalId;
 
@@ -31,6 +31,8 @@ pub struct Store {
     pub constants: FxHashMap<GlobalId, Value>,
     /// For each record, the places of its members and how many each has, and their sum.
     pub records: [(Vec<(Span, usize)>, usize); 3],
+    /// The variable of each state.
+    pub names: Vec<Symbol>,
 }
 
 impl Default for Store {
@@ -39,6 +41,7 @@ impl Default for Store {
             memories: vec![Memory::default()],
             constants: FxHashMap::default(),
             records: Default::default(),
+            names: Vec::new(),
         }
     }
 }

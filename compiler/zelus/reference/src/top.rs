@@ -3,7 +3,7 @@
 use std::mem;
 use std::sync::Arc;
 
-use hemiola_model::{Cursor, Description, Hybrid, Port, Shape, Sites, Word};
+use hemiola_model::{Cursor, Description, Hybrid, Line, Port, Shape, Sites, Word};
 use hemiola_simulator::Halt;
 use hemiola_source::{Class, Diagnostic, Span};
 use rustc_hash::FxHashMap;
@@ -202,6 +202,7 @@ impl<'a> Instant<'a> {
             states,
             crossings,
             timers,
+            lines: Line::all(self.store.names.iter().map(|name| name.as_str())),
             ..Hybrid::whole(&description, true)
         });
         Ok((top, Description { boxed: shapes.boxed, ..description }))

@@ -155,7 +155,7 @@ impl<'a> Instant<'a> {
         let state = variable
             .facets
             .get(&Facet::Slope)
-            .map(|&span| self.state(place, memory, variable.ty, span));
+            .map(|&span| self.state(place, memory, variable, span));
         let before = state
             .as_ref()
             .map(|(_, before)| before.clone())

@@ -2,16 +2,17 @@
 
 use std::array::from_fn;
 use std::f64::consts::PI;
+use std::sync::LazyLock;
 
 use super::Window;
 use super::enclosure::Enclosure;
 use super::interval::{Interval, times};
-use crate::solver::Trial;
+use crate::solver::{Trial, horner};
 
 /// A series has the most terms.
 const MOST_TERMS: usize = 17;
 
-/// A driven input, in the form in which a segment has a state, and in powers of the part of the step.
+/// A driven input or a delayed signal, in the form in which a segment has a state, and in powers of the part of the step.
 #[derive(Clone, Copy)]
 pub struct Curve {
     first: f64,
@@ -25,9 +26,26 @@ impl Curve {
         Curve { first, terms: from_fn(|power| if power == 0 { slope } else { 0.0 }) }
     }
 
-    /// The parts of a step at which to sample, which are Chebyshev's points.
-    pub fn nodes() -> [f64; Curve::SAMPLES] {
-        from_fn(|at| (1.0 - (PI * at as f64 / (Curve::SAMPLES - 1) as f64).cos()) / 2.0)
+    /// Chebyshev's points.
+    fn nodes() -> [f64; Curve::SAMPLES] {
+        static NODES: LazyLock<[f64; Curve::SAMPLES]> = LazyLock::new(|| {
+            from_fn(|at| (1.0 - (PI * at as f64 / (Curve::SAMPLES - 1) as f64).cos()) / 2.0)
+        });
+        *NODES
+    }
+
+    /// When to sample in a step.
+    pub fn times([start, end]: Window) -> [f64; Curve::SAMPLES] {
+        Curve::nodes().map(|node| if node == 1.0 { end } else { start + node * (end - start) })
+    }
+
+    pub fn at(&self, elapsed: f64, step: f64) -> f64 {
+        self.first + elapsed * horner(self.terms.as_chunks().0, elapsed / step)
+    }
+
+    pub fn slope(&self, elapsed: f64, step: f64) -> f64 {
+        let terms = self.terms.iter().enumerate();
+        terms.rfold(0.0, |sum, (power, term)| sum * (elapsed / step) + (power + 1) as f64 * term)
     }
 
     /// The polynomial through those samples, by divided differences.
@@ -48,7 +66,8 @@ impl Curve {
 #[derive(Clone, Copy)]
 pub struct Curves<'c> {
     pub trial: Trial<'c>,
-    pub driven: &'c [Curve],
+    /// For each word that is not what the solver has, such as a driven input. It is empty if there are none.
+    pub given: &'c [Option<Curve>],
 }
 
 impl Curves<'_> {
@@ -60,18 +79,18 @@ impl Curves<'_> {
     #[inline(always)]
     fn polynomial(&self, word: usize) -> (f64, &[f64], f64) {
         let segment = self.trial.segment;
-        match word.checked_sub(segment.before().len()) {
-            None => {
-                (segment.before()[word], segment.polynomial(word).as_flattened(), segment.scale)
-            }
-            Some(at) => (self.driven[at].first, &self.driven[at].terms, segment.length().recip()),
+        match self.given.get(word) {
+            Some(Some(curve)) => (curve.first, &curve.terms, segment.length().recip()),
+            _ => (segment.before()[word], segment.polynomial(word).as_flattened(), segment.scale),
         }
     }
 
     #[inline]
     pub(super) fn enclose<const N: usize>(&self, word: usize, window: Window) -> Enclosure<N> {
         let (segment, mut terms) = (self.trial.segment, [0.0; N]);
-        if let Some(drift) = self.trial.sketch(word) {
+        if self.given.get(word).is_none_or(Option::is_none)
+            && let Some(drift) = self.trial.sketch(word)
+        {
             let (first, last) = (segment.before()[word], segment.after()[word]);
             terms[..2].copy_from_slice(&[(first + last) / 2.0, (last - first) / 2.0]);
             return Enclosure { terms, remainder: drift, drift, range: Interval::ALL }.narrowed();

@@ -17,6 +17,8 @@ mod graph;
 mod interval;
 mod kinks;
 mod step;
+#[cfg(test)]
+mod tests;
 
 pub use arguments::Survey;
 pub use curves::{Curve, Curves};

@@ -18,8 +18,8 @@ pub enum Of {
 #[derive(Clone, Default)]
 pub struct Graphs {
     graphs: [Graph; 2],
-    /// The driven inputs, and the step in which they are so.
-    driven: Vec<Curve>,
+    /// The driven inputs and the delayed signals, and the step in which they are so.
+    given: Vec<Option<Curve>>,
     step: Option<Window>,
 }
 
@@ -78,30 +78,28 @@ impl<'a, M: Model> Plant<'a, M> {
         trial: Trial<'b>,
     ) -> Outcome<Bounds<'b>> {
         let step = [trial.segment.start, trial.segment.end];
-        if self.driven_words() > 0
-            && self.graphs.as_ref().is_some_and(|known| known.step != Some(step))
-        {
-            let driven = self.driven_curves(world, step)?;
+        if self.is_driven && self.graphs.as_ref().is_some_and(|known| known.step != Some(step)) {
+            let given = self.given_curves(world, step)?;
             let known = self.graphs.as_mut().expect("it has been looked at");
-            (known.driven, known.step) = (driven, Some(step));
+            (known.given, known.step) = (given, Some(step));
         }
-        let Graphs { graphs, driven, .. } = self.graphs.as_deref().expect("it has been recorded");
-        let (graph, curves) = (&graphs[of as usize], Curves { trial, driven });
+        let Graphs { graphs, given, .. } = self.graphs.as_deref().expect("it has been recorded");
+        let (graph, curves) = (&graphs[of as usize], Curves { trial, given });
         Ok(Bounds { graph, curves, scratch: &mut world.common.scratch })
     }
 
     #[inline(never)]
-    fn driven_curves(
+    fn given_curves(
         &self,
         world: &mut World<'_, '_, 'a, M>,
         [start, end]: Window,
-    ) -> Outcome<Vec<Curve>> {
+    ) -> Outcome<Vec<Option<Curve>>> {
         let (links, words) = (&self.hybrid.driven, self.driven_words());
         let count =
             if links.iter().any(|link| is_sampled(link.source)) { Curve::SAMPLES } else { 1 };
         let mut samples = vec![0; count * words];
-        for (record, node) in samples.chunks_exact_mut(words).zip(Curve::nodes()) {
-            let time = if node == 1.0 { end } else { start + node * (end - start) };
+        for (record, time) in samples.chunks_exact_mut(words.max(1)).zip(Curve::times([start, end]))
+        {
             world.feed(links, (self.hybrid, self.copy), time, record)?;
         }
         let samples: &[f64] = cast_slice(&samples);
@@ -112,7 +110,10 @@ impl<'a, M: Model> Plant<'a, M> {
             }
             false => Curve::straight(samples[word], slope),
         };
-        Ok(sources.zip(self.driven_slopes(world)).enumerate().map(curve).collect())
+        let mut given = vec![None; self.next_states().len()];
+        self.delays.iter().for_each(|delay| given[delay.line.output] = delay.curve([start, end]));
+        given.extend(sources.zip(self.driven_slopes(world)).enumerate().map(curve).map(Some));
+        Ok(given)
     }
 }
 

@@ -11,6 +11,7 @@ mod field;
 mod graphs;
 mod instant;
 mod leap;
+mod lines;
 mod locator;
 mod narrow;
 mod output;

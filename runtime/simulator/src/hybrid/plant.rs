@@ -4,6 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use hemiola_model::{Function, Hybrid, Link, Source, Word};
 
 use super::graphs::Graphs;
+use super::lines::Delay;
 use super::tape::Tape;
 use super::world::World;
 use crate::solver::Rows;
@@ -27,6 +28,9 @@ pub struct Plant<'a, M> {
     restarted: usize,
     /// The input of the other functions. All but `Series` take only its start.
     flow: Vec<Word>,
+    /// Whether that input has anything but the solver's states.
+    pub is_driven: bool,
+    pub delays: Vec<Delay>,
     tape: Option<Box<Tape>>,
     pub graphs: Option<Box<Graphs>>,
     pub schedule: Option<Box<Schedule>>,
@@ -50,6 +54,8 @@ impl<'a, M: Model> Plant<'a, M> {
             arguments,
             restarted: arguments + hybrid.crossings.count(),
             flow: vec![0; hybrid.records(Function::Series).0],
+            is_driven: Link::words(&hybrid.driven) > 0 || !hybrid.lines.is_empty(),
+            delays: hybrid.lines.iter().copied().map(Delay::new).collect(),
             tape: None,
             graphs: None,
             schedule: (!hybrid.timing.is_empty())
@@ -152,9 +158,9 @@ impl<'a, M: Model> Plant<'a, M> {
         states: &[f64],
         output: &mut [T],
     ) -> Outcome<()> {
-        let input = match self.driven == self.fired {
-            true => cast_slice(states),
-            false => {
+        let input = match self.is_driven {
+            false => cast_slice(states),
+            true => {
                 self.drive(world, time, states)?;
                 &self.flow[..self.fired - self.states]
             }
@@ -171,9 +177,9 @@ impl<'a, M: Model> Plant<'a, M> {
         time: f64,
         states: &[f64],
     ) -> Outcome<&[f64]> {
-        let input = match self.driven == self.fired {
-            true => cast_slice(states),
-            false => {
+        let input = match self.is_driven {
+            false => cast_slice(states),
+            true => {
                 self.drive(world, time, states).map(|()| &self.flow[..self.fired - self.states])?
             }
         };
@@ -190,6 +196,9 @@ impl<'a, M: Model> Plant<'a, M> {
         states: &[f64],
     ) -> Outcome<()> {
         copy(&mut self.flow, cast_slice(states));
+        for delay in &self.delays {
+            delay.at(time).inspect(|value| self.flow[delay.line.output] = value.to_bits());
+        }
         match self.driven == self.fired {
             true => Ok(()),
             false => world.feed(

@@ -48,6 +48,7 @@ impl Rates {
     ) -> Outcome<()> {
         self.velocity.resize(states.len(), 0.0);
         plant.call(world, Function::Derivatives, time, states, &mut self.velocity)?;
+        plant.delays.iter().for_each(|delay| self.velocity[delay.line.output] = delay.slope(time));
         self.velocity.extend(plant.driven_slopes(world));
         plant.linearise(world, Function::Crossings, time, states, &mut self.gradients)
     }

@@ -120,6 +120,11 @@ pub fn warning(doubt: Doubt, member: Member, time: f64) -> Stop {
     blame(Stop::new(class, format!("{message}, at time {time}")).help(help), [member], part)
 }
 
+pub fn wrong_delay<M>(plant: &Plant<M>, lag: usize, states: &[f64]) -> Stop {
+    let stop = Stop::new("runtime", format!("a signal is delayed by {}", states[lag]));
+    blame(stop, members(plant, &plant.hybrid.states).nth(lag), "needs a finite delay of 0 or more")
+}
+
 /// `recent` are the crossings and timers that were present in the last reactions.
 pub fn cascade(top: &Site, most: u64, recent: Vec<Member>) -> Stop {
     let stop = blame(

@@ -94,7 +94,7 @@ impl Settings {
 
     /// The error allowed in a state of this size.
     #[inline(always)]
-    fn allowed(&self, size: f64) -> f64 {
+    pub fn allowed(&self, size: f64) -> f64 {
         self.absolute + self.relative * size
     }
 }
@@ -138,7 +138,7 @@ const USUAL_FIXED_STEP: f64 = 1e-3;
 
 #[derive(Clone)]
 pub struct Solver {
-    settings: Settings,
+    pub settings: Settings,
     pub segment: Segment,
     pub work: Work,
     explicit: Explicit,
@@ -195,6 +195,11 @@ impl Solver {
         }
         self.segment.collapse(time, states);
         (self.stepper, self.trouble, self.past_jump) = (None, Trouble::None, f64::INFINITY);
+    }
+
+    /// Lets a state that no slope reads go on from 0.
+    pub fn clear(&mut self, state: usize) {
+        self.segment.after[state] = 0.0;
     }
 
     /// Takes the last step back, to try one half as long.

@@ -37,7 +37,7 @@ impl Trial<'_> {
     #[inline]
     pub fn sketch(&self, state: usize) -> Option<f64> {
         let segment = self.segment;
-        (segment.pairs == 0 && state < segment.states).then(|| {
+        (segment.pairs == 0).then(|| {
             let chord = (segment.after[state] - segment.before[state]) / 2.0;
             let strays =
                 self.explicit.slopes(state).map(|slope| slope * segment.length() / 2.0 - chord);

@@ -36,6 +36,8 @@ impl<'a, M: Model> Part<'a, M> {
             .sources
             .iter()
             .fold(horizon, |horizon, &source| smaller(horizon, world.upstream[source].reached));
+        let delays = self.reactor.plant.delays.iter_mut();
+        horizon = delays.fold(horizon, |horizon, delay| smaller(horizon, delay.enter(time)));
         // A source may be behind by rounding.
         if horizon <= time {
             horizon = time.next_up();
@@ -89,6 +91,9 @@ impl<'a, M: Model> Part<'a, M> {
             None => (self.reached >= self.reactor.next_tick).then_some(Event::Tick),
         };
         self.pass_on_doubts(world);
+        if !self.reactor.plant.delays.is_empty() {
+            self.feed_delays(world, time)?;
+        }
         if let Some(crossing) = self.rebound.take() {
             self.check_rebound(world, crossing, time)?;
         }

@@ -1,5 +1,6 @@
 //! One part as it runs, with its own solver and its own events.
 
+mod delays;
 mod flow;
 mod solo;
 
@@ -324,7 +325,9 @@ impl<'a, M: Model> Part<'a, M> {
 
     #[inline(always)]
     pub fn react(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
-        self.reactor.plant.react(world, self.reached, &self.reactor.states)?;
+        let Reactor { plant, states, .. } = &mut self.reactor;
+        plant.delays.iter_mut().for_each(|delay| delay.arrive(self.reached, states));
+        plant.react(world, self.reached, states)?;
         self.known = Known::Reaction;
         Ok(())
     }
@@ -351,6 +354,9 @@ impl<'a, M: Model> Part<'a, M> {
         self.rebound
             .take_if(|crossing| !has_jumped || self.reactor.locator.current[*crossing] < 0.0);
         if !again {
+            if !self.reactor.plant.delays.is_empty() {
+                self.start_delays(world)?;
+            }
             self.audit(world)?;
         }
         Ok(again)
