@@ -90,8 +90,10 @@ fn expected(oracle: Oracle, wave: &Wave, periods: f64) -> [f64; 2] {
     };
     let all: Vec<[f64; 3]> = (0..=SETTLED).map(period).collect();
     let (earlier, last) = (all[SETTLED as usize - 1], all[SETTLED as usize]);
-    let after = |k: f64| [0, 1, 2].map(|at| last[at] + (k - f64::from(SETTLED)) * (last[at] - earlier[at]));
-    let wholes = (0..periods as u32).map(|k| all.get(k as usize).copied().unwrap_or(after(k.into())));
+    let after =
+        |k: f64| [0, 1, 2].map(|at| last[at] + (k - f64::from(SETTLED)) * (last[at] - earlier[at]));
+    let wholes =
+        (0..periods as u32).map(|k| all.get(k as usize).copied().unwrap_or(after(k.into())));
     let area = wholes.map(|[_, first, rest]| first + rest).sum::<f64>() + after(periods)[1];
     [after(periods)[0], area / periods]
 }
@@ -99,15 +101,20 @@ fn expected(oracle: Oracle, wave: &Wave, periods: f64) -> [f64; 2] {
 #[test]
 fn each_block_follows_each_wave() {
     for (seed, mut random) in randoms(6 * BLOCKS.len() as u64) {
-        let ((call, oracle), wave) = (BLOCKS[seed / 6 % BLOCKS.len()], Wave::random(&mut random, seed, 1.5));
-        let (periods, height) = (decades(&mut random, 1.0, 3.0).round(), decades(&mut random, -1.0, 4.0));
-        let equations = format!(
-            "u = a *. {} and y = ({call}) and der area = y /. p init 0.0",
-            wave.text()
+        let ((call, oracle), wave) =
+            (BLOCKS[seed / 6 % BLOCKS.len()], Wave::random(&mut random, seed, 1.5));
+        let (periods, height) =
+            (decades(&mut random, 1.0, 3.0).round(), decades(&mut random, -1.0, 4.0));
+        let equations =
+            format!("u = a *. {} and y = ({call}) and der area = y /. p init 0.0", wave.text());
+        let model = format!(
+            "let p = {:e}\nlet a = {height:e}\n{}",
+            wave.period,
+            zelus("y, area", &equations)
         );
-        let model = format!("let p = {:e}\nlet a = {height:e}\n{}", wave.period, zelus("y, area", &equations));
         let (got, story) = results("model.zls", &model, (periods + PHASE) * wave.period);
-        let (got, want) = ([got[0] / height, got[1] / height / periods], expected(oracle, &wave, periods));
+        let (got, want) =
+            ([got[0] / height, got[1] / height / periods], expected(oracle, &wave, periods));
         // The oracle's own error is about a step, in the time of the quickest change.
         let is_near = |at: usize| (got[at] - want[at]).abs() <= 1e-3 * want[at].abs().max(0.2);
         assert!(is_near(0) && is_near(1), "got {got:?}, want {want:?}\n{story}");
@@ -124,8 +131,13 @@ fn no_block_is_left_out() {
     ];
     for (module, source) in sources {
         let heads = source.lines().filter_map(|line| line.strip_prefix("let hybrid "));
-        for name in heads.filter(|head| !head.contains(" () =")).filter_map(|head| head.split(' ').next()) {
-            assert!(BLOCKS.iter().any(|(call, _)| call.contains(&format!("{module}.{name} "))), "{name}");
+        for name in
+            heads.filter(|head| !head.contains(" () =")).filter_map(|head| head.split(' ').next())
+        {
+            assert!(
+                BLOCKS.iter().any(|(call, _)| call.contains(&format!("{module}.{name} "))),
+                "{name}"
+            );
         }
     }
 }

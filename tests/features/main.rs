@@ -24,7 +24,8 @@ fn decades(random: &mut Pcg64, low: f64, high: f64) -> f64 {
 fn randoms(usual: u64) -> impl Iterator<Item = (usize, Pcg64)> {
     let given = std::env::var("HEMIOLA_SEEDS").unwrap_or(format!("0..{usual}"));
     let (first, end) = given.split_once("..").expect("HEMIOLA_SEEDS is FIRST..END");
-    (first.parse().unwrap()..end.parse().unwrap()).map(|seed| (seed as usize, Pcg64::seed_from_u64(seed)))
+    (first.parse().unwrap()..end.parse().unwrap())
+        .map(|seed| (seed as usize, Pcg64::seed_from_u64(seed)))
 }
 
 /// The results at a time, and a text that says how to get them again.
@@ -35,7 +36,17 @@ fn results(file: &str, model: &str, time: f64) -> (Vec<f64>, String) {
     let (trace, told) = finish(&mut hemiola(&folder(&[(file, model)]), &line), 0);
     let story = format!("{line}\n{model}\n{trace}{told}");
     assert!(told.is_empty(), "{story}");
-    (trace.lines().last().unwrap().split(',').skip(1).map(|cell| cell.parse().unwrap()).collect(), story)
+    (
+        trace
+            .lines()
+            .last()
+            .unwrap()
+            .split(',')
+            .skip(1)
+            .map(|cell| cell.parse().unwrap())
+            .collect(),
+        story,
+    )
 }
 
 fn zelus(results: &str, equations: &str) -> String {
@@ -65,7 +76,8 @@ fn no_feature_of_a_wave_is_skipped() {
 fn no_crossing_of_a_wave_is_missed() {
     for (seed, mut random) in randoms(60) {
         let wave = Wave::random(&mut random, seed, 7.0);
-        let (periods, scale) = (decades(&mut random, 0.0, 3.0).round(), decades(&mut random, -9.0, 9.0));
+        let (periods, scale) =
+            (decades(&mut random, 0.0, 3.0).round(), decades(&mut random, -9.0, 9.0));
         let level = uniform(&mut random, 0.05, 0.95);
         let equations = format!(
             "e = {scale:e} *. ({} -. {level:e})
@@ -73,7 +85,8 @@ fn no_crossing_of_a_wave_is_missed() {
              and falls = present up (-. e) -> last falls + 1 init 0",
             wave.text()
         );
-        let (got, story) = results("model.zls", &zelus("rises, falls", &equations), periods * wave.period);
+        let (got, story) =
+            results("model.zls", &zelus("rises, falls", &equations), periods * wave.period);
         assert_eq!(got, [periods; 2], "{story}");
     }
 }
@@ -82,13 +95,18 @@ fn no_crossing_of_a_wave_is_missed() {
 fn a_lone_pulse_is_found_in_each_language() {
     for (seed, mut random) in randoms(36) {
         let end = decades(&mut random, -6.0, 6.0);
-        let (centre, width) = (uniform(&mut random, 0.3, 0.9) * end, decades(&mut random, -8.0, -2.0) * end);
-        let (area, u) = (decades(&mut random, -2.0, 6.0), format!("((t - {centre:e}) / {width:e})"));
+        let (centre, width) =
+            (uniform(&mut random, 0.3, 0.9) * end, decades(&mut random, -8.0, -2.0) * end);
+        let (area, u) =
+            (decades(&mut random, -2.0, 6.0), format!("((t - {centre:e}) / {width:e})"));
         let (shape, own) = match seed / 3 % 4 {
             0 => (format!("exp(0.0 - {u} * {u})"), std::f64::consts::PI.sqrt()),
             1 => (format!("(tanh({u} + 1.0) - tanh({u} - 1.0))"), 4.0),
             2 => (format!("(1.0 / cosh({u}))"), std::f64::consts::PI),
-            _ => (format!("(1.0 - {u} * {u} + sqrt((1.0 - {u} * {u}) * (1.0 - {u} * {u})))"), 8.0 / 3.0),
+            _ => (
+                format!("(1.0 - {u} * {u} + sqrt((1.0 - {u} * {u}) * (1.0 - {u} * {u})))"),
+                8.0 / 3.0,
+            ),
         };
         let slope = format!("{:e} * {shape}", area / own / width);
         let (file, model) = match seed % 3 {
@@ -113,14 +131,18 @@ fn the_points_of_a_table_cost_no_accuracy() {
         let (end, count) = (decades(&mut random, -6.0, 6.0), 2 + random.next_u32() as usize % 40);
         let mut xs: Vec<f64> = (0..count).map(|_| uniform(&mut random, 0.0, end)).collect();
         for at in 1..count {
-            xs[at] = [xs[at], xs[at - 1], xs[at - 1] * (1.0 - 1e-5)][random.next_u32() as usize % 3];
+            xs[at] =
+                [xs[at], xs[at - 1], xs[at - 1] * (1.0 - 1e-5)][random.next_u32() as usize % 3];
         }
         xs.sort_by(f64::total_cmp);
         let ys: Vec<f64> = (0..count).map(|_| uniform(&mut random, 0.0, 1e3) / end).collect();
-        let inner: f64 = (1..count).map(|at| (xs[at] - xs[at - 1]) * (ys[at] + ys[at - 1]) / 2.0).sum();
+        let inner: f64 =
+            (1..count).map(|at| (xs[at] - xs[at - 1]) * (ys[at] + ys[at - 1]) / 2.0).sum();
         let want = xs[0] * ys[0] + inner + (end - xs[count - 1]) * ys[count - 1];
-        let [xs, ys] = [xs, ys].map(|all| all.iter().map(|x| format!("{x:e}")).collect::<Vec<_>>().join("; "));
-        let model = zelus("x", &format!("der x = Tables.linear {count} [| {xs} |] [| {ys} |] t init 0.0"));
+        let [xs, ys] =
+            [xs, ys].map(|all| all.iter().map(|x| format!("{x:e}")).collect::<Vec<_>>().join("; "));
+        let model =
+            zelus("x", &format!("der x = Tables.linear {count} [| {xs} |] [| {ys} |] t init 0.0"));
         let (got, story) = results("model.zls", &model, end);
         assert!((got[0] - want).abs() <= 1e-10 * want, "want {want}\n{story}");
     }

@@ -35,13 +35,18 @@ impl Wave {
 
     /// It reads `t`. It is 0 at time 0, or nearly, and has its crest in the middle of the period.
     pub fn text(&self) -> String {
-        let (Wave { period, width, .. }, angle) = (*self, format!("({:e} *. t)", TAU / self.period));
+        let (Wave { period, width, .. }, angle) =
+            (*self, format!("({:e} *. t)", TAU / self.period));
         let half = format!("cos ({angle} /. 2.0)");
         match self.shape {
             Shape::Pulses => format!("exp (-. ((2.0 *. {half} /. {width:e}) ** 2.0))"),
             Shape::SmoothSquare => format!("(0.5 -. 0.5 *. tanh (cos {angle} /. {width:e}))"),
             Shape::ClippedSine => {
-                format!("(max 0.0 (-. cos {angle} -. {:e}) /. {:e})", width.cos(), 1.0 - width.cos())
+                format!(
+                    "(max 0.0 (-. cos {angle} -. {:e}) /. {:e})",
+                    width.cos(),
+                    1.0 - width.cos()
+                )
             }
             Shape::Table => format!(
                 "Tables.linear 3 [| -{width:e}; 0.0; {width:e} |] [| 0.0; 1.0; 0.0 |] (2.0 *. asin ({half}))"
@@ -72,7 +77,9 @@ impl Wave {
         let (width, square) = (self.width, self.width * self.width);
         match self.shape {
             // `exp (-z) I0 (z)` for a large `z = 2 / square` (Abramowitz and Stegun, 9.7.1).
-            Shape::Pulses => width / (2.0 * PI.sqrt()) * (1.0 + square / 16.0 + 9.0 * square * square / 512.0),
+            Shape::Pulses => {
+                width / (2.0 * PI.sqrt()) * (1.0 + square / 16.0 + 9.0 * square * square / 512.0)
+            }
             Shape::SmoothSquare | Shape::Sine => 0.5,
             // `(sin w - w cos w) / (1 - cos w) / pi`, by its series.
             Shape::ClippedSine => 2.0 * width / (3.0 * PI) * (1.0 - square / 60.0),

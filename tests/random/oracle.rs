@@ -30,7 +30,8 @@ fn between(choices: &mut Choices, low: f64, high: f64) -> f64 {
 
 /// It changes by less than 3 in a unit of time.
 fn slow(choices: &mut Choices) -> Expression {
-    let (rate, phase, state) = (between(choices, 0.2, 2.0), between(choices, 0.0, 6.0), choices.below(2));
+    let (rate, phase, state) =
+        (between(choices, 0.2, 2.0), between(choices, 0.0, 6.0), choices.below(2));
     let weight = choices.pick(&[0.0, 0.0, 0.05]);
     expression(
         format!("sin ({rate:?} *. t +. {phase:?} +. {weight:?} *. x{state})"),
@@ -47,14 +48,20 @@ fn sharp(choices: &mut Choices, depth: usize) -> Expression {
             let bump = move |point: &Point| (-(gain * (point[0] - centre)).powi(2)).exp();
             expression(format!("exp (-. (({gain:?} *. (t -. {centre:?})) ** 2.0))"), bump)
         }
-        1 => expression(format!("tanh ({gain:?} *. ({a} -. {level:?}))"), move |p| (gain * (f(p) - level)).tanh()),
+        1 => expression(format!("tanh ({gain:?} *. ({a} -. {level:?}))"), move |p| {
+            (gain * (f(p) - level)).tanh()
+        }),
         2 => expression(format!("(max 0.0 ({a} -. {level:?}) /. (1.0 -. {level:?}))"), move |p| {
             (f(p) - level).max(0.0) / (1.0 - level)
         }),
         3 => expression(format!("(({a}) ** 100.0)"), move |p| f(p).powi(100)),
-        4 => expression(format!("(1.0 /. (1.0 +. ({gain:?} *. {a}) ** 2.0))"), move |p| 1.0 / (1.0 + (gain * f(p)).powi(2))),
+        4 => expression(format!("(1.0 /. (1.0 +. ({gain:?} *. {a}) ** 2.0))"), move |p| {
+            1.0 / (1.0 + (gain * f(p)).powi(2))
+        }),
         5 => expression(
-            format!("Tables.linear 3 [| {level:?} -. 0.1; {level:?}; {level:?} +. 0.2 |] [| 0.0; 1.0; 0.0 |] ({a})"),
+            format!(
+                "Tables.linear 3 [| {level:?} -. 0.1; {level:?}; {level:?} +. 0.2 |] [| 0.0; 1.0; 0.0 |] ({a})"
+            ),
             move |p| (1.0 + (f(p) - level) / 0.1).min(1.0 - (f(p) - level) / 0.2).max(0.0),
         ),
         6 => expression(format!("abs_float ({a})"), move |p| f(p).abs()),
@@ -127,7 +134,9 @@ impl Model {
                 }
             }
             (point, before, change) = (next, after, after - before);
-            rows.extend([point[1], point[2], count].into_iter().filter(|_| step % (STEPS / ROWS) == 0));
+            rows.extend(
+                [point[1], point[2], count].into_iter().filter(|_| step % (STEPS / ROWS) == 0),
+            );
         }
         Some(rows)
     }
@@ -148,14 +157,17 @@ fn hybrid_programs_agree_with_tiny_fixed_steps() {
             watched: sharp(choices, 1),
         };
         let Some(want) = model.solve() else { continue };
-        let options = choices.pick(&["", "", "--solver=radau", "--solver=dop853", "--partition=clusters"]);
-        let times: Vec<String> = (1..=ROWS).map(|row| (END * row as f64 / ROWS as f64).to_string()).collect();
+        let options =
+            choices.pick(&["", "", "--solver=radau", "--solver=dop853", "--partition=clusters"]);
+        let times: Vec<String> =
+            (1..=ROWS).map(|row| (END * row as f64 / ROWS as f64).to_string()).collect();
         let line = format!("run --verify --at {} {options}", times.join(","));
         let output = hemiola(&model.text(), &line.split_whitespace().collect::<Vec<_>>());
         let (trace, told) = (text(&output.stdout), text(&output.stderr));
         let cells = trace.lines().skip(1).flat_map(|row| row.split(',').skip(1));
         let got: Vec<f64> = cells.map(|cell| cell.parse().unwrap()).collect();
-        let is_near = |(got, want): (&f64, &f64)| (got - want).abs() <= TOLERANCE * want.abs().max(1.0);
+        let is_near =
+            |(got, want): (&f64, &f64)| (got - want).abs() <= TOLERANCE * want.abs().max(1.0);
         assert!(
             got.len() == want.len() && got.iter().zip(&want).all(is_near),
             "seed {seed}: {line}\n{}{told}got {got:?}\nwant {want:?}",
