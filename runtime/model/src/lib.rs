@@ -231,6 +231,9 @@ pub enum Cause {
         length: u32,
     },
     Character,
+    /// These two are of the axis of a table.
+    PointOutOfOrder,
+    PointIsNan,
     /// The service that failed says why.
     Service,
     Program(Misstep),

@@ -109,6 +109,10 @@ impl Stop {
             Cause::Division => "an integer is divided by zero".to_owned(),
             Cause::Index { length } => format!("the index {value} is outside an array of {length}"),
             Cause::Character => format!("no character has the code {value}"),
+            Cause::PointOutOfOrder => format!(
+                "the axis of a table must rise throughout or fall throughout, but it turns back at index {value}"
+            ),
+            Cause::PointIsNan => format!("the axis of a table holds NaN at index {value}"),
             Cause::Program(misstep) => {
                 return Stop::new(misstep.class(), misstep.message()).help(misstep.help());
             }

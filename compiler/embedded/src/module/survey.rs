@@ -69,6 +69,10 @@ impl Module<'_> {
                 Cause::Division => ("division", "an integer is divided by zero"),
                 Cause::Index { .. } => ("index", "an index is outside its array"),
                 Cause::Character => ("character", "no character has this code"),
+                Cause::PointOutOfOrder => {
+                    ("axis_order", "the axis of a table must rise throughout or fall throughout")
+                }
+                Cause::PointIsNan => ("axis_nan", "the axis of a table holds NaN"),
                 Cause::Equation { .. } => ("equation", fault.site.note.as_str()),
                 Cause::Program(misstep) => (misstep.class(), misstep.message()),
                 Cause::Service => ("bound", "the bound of Random.int is out of range"),

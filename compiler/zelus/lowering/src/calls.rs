@@ -128,6 +128,9 @@ impl<'a> Lowerer<'a> {
             _ if closure.arguments.len() < self.arity(global) => {
                 Ok(Value::Function(Rc::new(closure)))
             }
+            GlobalBody::Defined(definition) if global.is_standard && global.module == "Tables" => {
+                self.look_up(&closure, definition, shape)
+            }
             GlobalBody::Defined(definition) if self.statics.in_prelude => {
                 self.evaluate(&closure, definition, shape)
             }
@@ -135,6 +138,7 @@ impl<'a> Lowerer<'a> {
                 self.once(|this| this.evaluate(&closure, definition, shape))
             }
             GlobalBody::Defined(definition) => self.instance(closure, definition),
+            GlobalBody::Primitive if global.module == "Axis" => self.axis_primitive(&closure, shape),
             GlobalBody::Primitive => self.primitive(global, &closure, shape),
             _ => self.external(&closure, shape),
         }
@@ -160,7 +164,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// Lowers a call in place, so that constants fold through it.
-    fn evaluate(
+    pub fn evaluate(
         &mut self,
         closure: &Closure,
         definition: &'a Definition,
@@ -288,7 +292,8 @@ impl<'a> Lowerer<'a> {
     }
 }
 
-fn is_closed(value: &Value) -> bool {
+/// Whether it is known before the run, and so means the same in every node.
+pub fn is_closed(value: &Value) -> bool {
     match value {
         Value::Leaf(leaf) => {
             !matches!(leaf.source, Source::Atom(Atom::Variable(_))) && leaf.indices.is_empty()

@@ -19,6 +19,7 @@ mod forall;
 mod patterns;
 mod primitives;
 mod statics;
+mod tables;
 mod timers;
 mod top;
 mod value;
@@ -54,6 +55,7 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
         description: Description { widths: request.wishes.widths, ..Description::default() },
         text_handles: FxHashMap::default(),
         work: Work::default(),
+        lookup: None,
         forgets: request.wishes.forgets,
     };
     let main = lowerer.top(request)?;
@@ -88,6 +90,8 @@ struct Lowerer<'a> {
     description: Description,
     text_handles: FxHashMap<Vec<u8>, u64>,
     work: Work,
+    /// The user's call, while a function of `Tables` is lowered in its place.
+    lookup: Option<Span>,
     forgets: bool,
 }
 

@@ -36,7 +36,7 @@ impl<'a> Instant<'a> {
                     self.new_agenda(),
                 );
                 let memory = self.store.child(Store::ROOT, definition, 1);
-                let value = self.body(definition, agenda, memory, Vec::new());
+                let value = self.body(definition, agenda, memory, None, Vec::new());
                 self.perform(agenda);
                 self.check_from(checks);
                 let value = self.needed(&value, span);
@@ -52,9 +52,10 @@ impl<'a> Instant<'a> {
         definition: &'a Definition,
         agenda: usize,
         memory: usize,
+        call: Option<Span>,
         arguments: Vec<Value>,
     ) -> Value {
-        let place = self.frame(definition, agenda, memory);
+        let place = Place { call, ..self.frame(definition, agenda, memory) };
         for (parameter, argument) in definition.parameters.iter().zip(arguments) {
             let bindings = self.destructure(parameter, argument);
             self.bind_all(&place, bindings);
@@ -111,18 +112,20 @@ impl<'a> Instant<'a> {
         }
         let (global, memory, agenda) =
             (&self.program.globals[id], self.store.child(place.memory, owner, 2), place.agenda);
+        let span = place.call.unwrap_or(span);
+        let call = global.is_standard.then_some(span);
         let Some(definition) = global.definition() else {
             return self.call_primitive(place, span, memory, id, arguments);
         };
         if !matches!(definition.kind, Kind::Any | Kind::Static) {
-            let result = self.body(definition, agenda, memory, arguments.clone());
+            let result = self.body(definition, agenda, memory, call, arguments.clone());
             self.checks.push((Value::members([Value::members(arguments), result.clone()]), None));
             return result;
         }
         // Nothing in a combinatorial function counts unless its result is picked.
         let (own, picked) = (self.new_agenda(), place.picked.clone().unwrap_or(Value::Bool(true)));
         let opening = self.later(span, move |this| {
-            Value::members([this.body(definition, own, memory, arguments)])
+            Value::members([this.body(definition, own, memory, call, arguments)])
         });
         if global.has_effect {
             let if_picked = self.pick(span, picked, opening.clone(), Value::unit());

@@ -45,6 +45,8 @@ pub struct Place<'a> {
     pub continuous: bool,
     /// Inside an operand of `if`, `->`, `&&` or `||`: whether that operand is picked.
     pub picked: Option<Value>,
+    /// In a standard block: the user's call, which its faults name.
+    pub call: Option<Span>,
     /// In the top definition: whether it is in a branch, and the loops around it.
     pub shown: Option<(bool, Iterations)>,
 }
@@ -308,6 +310,7 @@ impl<'a> Instant<'a> {
                 first: true,
                 continuous,
                 picked: None,
+                call: None,
                 shown: None,
             },
             memory,

@@ -18,6 +18,7 @@ mod memory;
 mod ports;
 mod primitives;
 mod serve;
+mod tables;
 mod top;
 mod value;
 mod variables;

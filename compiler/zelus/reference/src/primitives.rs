@@ -10,6 +10,7 @@ use zelus_typing::tree::{GlobalBody, GlobalId};
 
 use crate::instant::{Instant, Phase, Place, Task};
 use crate::memory::MemoryId;
+use crate::tables;
 use crate::value::Value::{self, Bool, Float, Int, Text};
 
 pub fn prints(name: &str) -> bool {
@@ -73,6 +74,7 @@ impl<'a> Instant<'a> {
                 Err(Stop::new("runtime", "the reference engine cannot call C functions").into())
             }
             _ if global.module == "Random" => self.random(name, arguments),
+            (_, [.., operands]) if global.module == "Axis" => tables::primitive(name, operands),
             ("/" | "mod", [_, Int(0)]) => Err(Stop::of(Cause::Division, 0).into()),
             ("char_of_int", &[Int(code)]) if !(0..256).contains(&code) => {
                 Err(Stop::of(Cause::Character, code).into())

@@ -55,6 +55,8 @@ pub(crate) const FIELDS: Namespace<Member> = Namespace {
 pub(crate) struct Module {
     pub name: Symbol,
     pub standard: bool,
+    /// It is a standard module, or a copy of one.
+    sees_private: bool,
     /// It could not be read or parsed. That is reported, so its missing names are not.
     broken: bool,
     opened: Vec<usize>,
@@ -113,8 +115,9 @@ impl Checker<'_> {
         standard: bool,
         named_at: Option<Span>,
     ) -> usize {
-        let index =
-            self.modules.add(Module { name, standard, opened: vec![0], ..Module::default() });
+        let sees_private = standard::is_text(&file.text);
+        let module = Module { name, standard, sees_private, opened: vec![0], ..Module::default() };
+        let index = self.modules.add(module);
         self.modules.loading.push((index, named_at));
         let outer = mem::take(&mut self.local);
         let file = self.sources.add(file.name, file.text);
@@ -195,7 +198,7 @@ impl Checker<'_> {
             return Err(Diagnostic::limit(title, name.span));
         }
         let stem = with_initial(&name.symbol, char::to_ascii_lowercase);
-        let built_in = standard::file(&name.symbol);
+        let built_in = standard::file(&name.symbol, self.modules.current().sees_private);
         // A plain copy of a standard interface, such as an editor is sent to, still means the primitives.
         let is_copy = |file: &SourceFile| {
             file.name.ends_with(".zli")

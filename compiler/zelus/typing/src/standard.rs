@@ -17,12 +17,21 @@ const FILES: [(&str, &str); 10] = [
     ("vectors.zls", include_str!("../../../../stdlib/vectors.zls")),
 ];
 
+/// Only the standard modules see this one.
+const PRIVATE: (&str, &str) = ("axis.zli", include_str!("../../../../stdlib/axis.zli"));
+
 pub fn names() -> [String; FILES.len()] {
     FILES.map(|(file, _)| module_name(file))
 }
 
-pub(crate) fn file(module: &str) -> Option<SourceFile> {
-    let (file, text) = FILES.into_iter().find(|(file, _)| module_name(file) == module)?;
+/// Whether this is the text of a standard module, such as the copy that an editor is sent to.
+pub(crate) fn is_text(text: &str) -> bool {
+    FILES.iter().any(|(_, own)| *own == text)
+}
+
+pub(crate) fn file(module: &str, sees_private: bool) -> Option<SourceFile> {
+    let mut files = FILES.into_iter().chain(sees_private.then_some(PRIVATE));
+    let (file, text) = files.find(|(file, _)| module_name(file) == module)?;
     Some(SourceFile { name: format!("<standard>/{file}"), text: text.to_owned() })
 }
 
