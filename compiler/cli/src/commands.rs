@@ -1,7 +1,8 @@
 //! The commands that run a model or build one, and those for editors and shells.
 
+use std::env;
 use std::num::NonZeroUsize;
-use std::{env, fs};
+use std::path::PathBuf;
 
 use clap::CommandFactory;
 use hemiola_codegen::native;
@@ -35,7 +36,8 @@ pub fn run(
 
 struct Swept {
     runner: Runner,
-    identity: Vec<Vec<u8>>,
+    sources: Vec<PathBuf>,
+    arguments: Vec<Vec<u8>>,
 }
 
 impl Subject for Swept {
@@ -50,8 +52,12 @@ impl Subject for Swept {
             .map_err(|failure| reporter.halt(failure))
     }
 
-    fn identity(&self) -> Vec<Vec<u8>> {
-        self.identity.clone()
+    fn sources(&self) -> &[PathBuf] {
+        &self.sources
+    }
+
+    fn arguments(&self) -> Vec<Vec<u8>> {
+        self.arguments.clone()
     }
 }
 
@@ -59,11 +65,6 @@ pub fn sweep(
     Sweep { top, link, sweep, mut options }: Sweep,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    check_distinct(
-        options
-            .files()
-            .chain([&top.file].into_iter().chain(&link.files).map(|path| path.as_path())),
-    )?;
     let (_, diagnostics) = hemiola_pipeline::check(&top.file, &top.search, reporter)?;
     reporter.show(&diagnostics);
     if diagnostics.iter().any(Diagnostic::is_error) {
@@ -71,19 +72,18 @@ pub fn sweep(
     }
     // C code may keep a state, which all runs would share.
     options.threads = options.threads.or((!link.files.is_empty()).then_some(NonZeroUsize::MIN));
-    let (mut identity, mut words) =
+    let (mut arguments, mut words) =
         (Vec::new(), env::args_os().skip(1).map(|word| word.into_encoded_bytes()));
     while let Some(word) = words.next() {
         match word {
             _ if word == b"--threads" => _ = words.next(),
             _ if word.starts_with(b"--threads=") => {}
-            _ => identity.push(word),
+            _ => arguments.push(word),
         }
     }
-    let files = reporter.sources.names().map(Into::into).chain(link.files.iter().cloned());
-    identity.extend(files.filter_map(|path: std::path::PathBuf| fs::read(path).ok()));
+    let sources = reporter.sources.paths(&link.files);
     Ok(hemiola_simulator::sweep(
-        &Swept { runner: Runner::reused(top, link.files), identity },
+        &Swept { runner: Runner::reused(top, link.files), sources, arguments },
         &options,
         &sweep,
     )?)
@@ -108,21 +108,19 @@ pub fn explore(
     Explore { top, link, mut options }: Explore,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    let written = [&options.output, &options.plot].into_iter().flatten();
-    check_distinct(written.chain([&top.file]).chain(&link.files).map(|path| path.as_path()))?;
     if Language::of(&top.file)? != Language::Zelus {
         return Err(usage("`explore` is for Zélus programs with timers"));
     }
     let loaded =
         Loaded::new(compile_symbolic(&top, &mut options.set, reporter)?, &link.files, &top)?;
+    let written = [&options.output, &options.plot].into_iter().flatten();
+    check_distinct(reporter.sources.paths(&link.files), written)?;
     Ok(hemiola_simulator::explore(loaded.models().swap_remove(0), &loaded.description, &options)?)
 }
 
 pub fn build(Build { model, output, link }: Build, reporter: &mut Reporter) -> Outcome<()> {
-    check_distinct(
-        [&output, &model.top.file].into_iter().chain(&link.files).map(|path| path.as_path()),
-    )?;
     let compiled = compile_all(&model, reporter)?;
+    check_distinct(reporter.sources.paths(&link.files), [&output])?;
     // Ways to cut it up that give as many parts give the same ones, and share their code.
     let (mut programs, mut builds) =
         (Vec::new(), Vec::<(std::ops::Range<usize>, &Description)>::new());

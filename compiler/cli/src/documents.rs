@@ -20,8 +20,8 @@ pub fn write(
     writer: Writer,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    check_distinct([&file].into_iter().chain(&output).map(|path| path.as_path()))?;
     let (checked, diagnostics) = check(&file, &search, reporter)?;
+    check_distinct(reporter.sources.paths(&[]), &output)?;
     reporter.show(&diagnostics);
     let text = match checked {
         _ if diagnostics.iter().any(Diagnostic::is_error) => return Err(Failure::Rejected),

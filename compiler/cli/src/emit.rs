@@ -49,8 +49,10 @@ fn code(
         compiled.model(module.unwrap_or_else(|| model.top.stem()), &reporter.sources),
         driver,
     )?;
+    let paths = code.files.iter().map(|file| output.join(&file.name));
+    check_distinct(reporter.sources.paths(&[]), paths.clone())?;
     // A folder of the user's may have a `main.c` or a `Cargo.toml` of its own.
-    for path in code.files.iter().map(|file| output.join(&file.name)) {
+    for path in paths {
         if path.is_dir() || fs::read(&path).is_ok_and(|text| !File::is_generated(&text)) {
             return Err(usage(format!(
                 "`{}` exists, and Hemiola did not write it; move it, or name another folder with -o",
@@ -70,11 +72,9 @@ fn code(
 }
 
 fn fmu(Fmu { model, output, fmi, link }: Fmu, reporter: &mut Reporter) -> Outcome<()> {
-    check_distinct(
-        [&output, &model.top.file].into_iter().chain(&link.files).map(|path| path.as_path()),
-    )?;
     model.top.require_wide("an FMU")?;
     let compiled = compile_fixed(&model, Purpose::Exchange, reporter)?;
+    check_distinct(reporter.sources.paths(&link.files), [&output])?;
     let program = compiled.machine.clone();
     let mut unit = Unit::new(compiled.model(model.top.stem(), &reporter.sources), fmi)?;
     let binary = link::shared_library(&unit.sources, &link.files, &program)?;

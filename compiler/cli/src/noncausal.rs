@@ -28,6 +28,7 @@ pub fn run(
         return Err(usage("a noncausal model cannot slide: write the sliding mode as a branch"));
     }
     let program = Noncausal::accept(top, &mut options.set, reporter)?;
+    options.check_files(&reporter.sources.paths(&[]), observer.is_some())?;
     let changing = Changing::new(program.model(&reporter.sources, simulation.all_variables))?;
     let mut stages =
         Stages { changing, top, simulation, reporter, compiled: Vec::new(), switches: 0 };

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use hemiola_model::Description;
 use hemiola_pipeline::{
     Constraints, Imperative, Language, Outcome, Purpose, Reporter, Simulation, Top, accept,
     compile, place_properties, request, usage,
 };
-use hemiola_simulator::{Method, Observer, RunOptions, Setting, check_distinct, run_with};
+use hemiola_simulator::{Method, Model, Observer, RunOptions, Setting, run_with};
 use zelus_typing::interface::Wishes;
 
 use crate::loaded::Loaded;
@@ -33,11 +34,23 @@ pub struct Build {
     simulation: Simulation,
     settings: Vec<Setting>,
     loaded: Arc<Loaded>,
+    sources: Arc<[PathBuf]>,
 }
 
 fn is_compiled_in(loaded: &Loaded, setting: &Setting) -> bool {
     let whole = setting.name.split(['.', '[']).next();
     loaded.description.parameters.iter().any(|parameter| Some(parameter.as_str()) == whole)
+}
+
+fn simulate<M: Model>(
+    parts: Vec<M>,
+    description: &Description,
+    sources: &[PathBuf],
+    options: &RunOptions,
+    observer: Option<&mut dyn Observer>,
+) -> Outcome<()> {
+    options.check_files(sources, observer.is_some())?;
+    Ok(run_with(parts, None, observer, description, options)?)
 }
 
 impl Build {
@@ -96,7 +109,7 @@ impl Runner {
                     shows_phases: self.shows_phases,
                 };
                 let (model, description) = hcc::Interpreter::new(&request)?;
-                Ok(run_with(vec![model], None, observer, &description, &options)?)
+                simulate(vec![model], &description, &self.sources(reporter), &options, observer)
             }
             (Language::Lince, true) => {
                 let Imperative { program, first_values } =
@@ -116,7 +129,7 @@ impl Runner {
                     explained,
                     &mut description,
                 );
-                Ok(run_with(vec![model], None, observer, &description, &options)?)
+                simulate(vec![model], &description, &self.sources(reporter), &options, observer)
             }
             (Language::Zelus, true) => {
                 let (program, main) = accept(top, reporter)?;
@@ -126,23 +139,18 @@ impl Runner {
                 })?;
                 let mut description = model.description.clone();
                 place_properties(&mut description, &program, main, &reporter.sources);
-                Ok(run_with(vec![model], None, observer, &description, &options)?)
+                simulate(vec![model], &description, &self.sources(reporter), &options, observer)
             }
             (Language::Zelus | Language::Lince, false) => {
-                let loaded = self.load(simulation, &options.set, reporter)?;
+                let (loaded, sources) = self.load(simulation, &options.set, reporter)?;
                 options.set.retain(|setting| !is_compiled_in(&loaded, setting));
-                Ok(run_with(loaded.models(), None, observer, &loaded.description, &options)?)
+                simulate(loaded.models(), &loaded.description, &sources, &options, observer)
             }
         }
     }
 
     /// Refuses the options that do not suit it.
     fn language(&self, options: &RunOptions) -> Outcome<Language> {
-        check_distinct(
-            options
-                .files()
-                .chain([&self.top.file].into_iter().chain(&self.link).map(PathBuf::as_path)),
-        )?;
         let (language, links) = (Language::of(&self.top.file)?, !self.link.is_empty());
         Err(usage(match (language, self.is_interpreted) {
             _ if self.explains && (language != Language::Lince || options.at.len() > 1) => {
@@ -163,20 +171,26 @@ impl Runner {
         }))
     }
 
+    fn sources(&self, reporter: &Reporter) -> Arc<[PathBuf]> {
+        reporter.sources.paths(&self.link).into()
+    }
+
+    /// With the files that it is made from.
     fn load(
         &self,
         simulation: Simulation,
         settings: &[Setting],
         reporter: &mut Reporter,
-    ) -> Outcome<Arc<Loaded>> {
+    ) -> Outcome<(Arc<Loaded>, Arc<[PathBuf]>)> {
         let mut builds = self.builds.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(build) = builds.iter().rfind(|build| build.serves(simulation, settings)) {
-            return Ok(build.loaded.clone());
+            return Ok((build.loaded.clone(), build.sources.clone()));
         }
         let compiled =
             compile(&self.top, &mut settings.to_vec(), Purpose::Speed(simulation), reporter)?;
         let loaded = Arc::new(Loaded::new(compiled, &self.link, &self.top)?);
-        builds.push(Build { simulation, settings: settings.to_vec(), loaded: loaded.clone() });
-        Ok(loaded)
+        let (settings, sources) = (settings.to_vec(), self.sources(reporter));
+        builds.push(Build { simulation, settings, loaded: loaded.clone(), sources: sources.clone() });
+        Ok((loaded, sources))
     }
 }

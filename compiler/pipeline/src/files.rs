@@ -24,7 +24,7 @@ fn read(path: &Path, search: &Search) -> io::Result<Result<SourceFile, Diagnosti
             Class::LIMIT,
             format!("`{name}` is larger than {} MiB", limits::FILE_BYTES >> 20),
         )),
-        false => Ok(SourceFile { name, text: decode(&bytes) }),
+        false => Ok(SourceFile { name, path: Some(path.to_owned()), text: decode(&bytes) }),
     })
 }
 

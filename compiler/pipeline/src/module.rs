@@ -62,8 +62,8 @@ impl Module {
             let folder = env::var_os("OUT_DIR")
                 .ok_or_else(|| usage("OUT_DIR is not set: this is for build scripts"))?;
             let compiled = compile_fixed(&self.0, Purpose::Reading, reporter);
-            for name in reporter.sources.names().filter(|name| Path::new(name).is_file()) {
-                println!("cargo::rerun-if-changed={name}");
+            for path in reporter.sources.paths(&[]) {
+                println!("cargo::rerun-if-changed={}", path.display());
             }
             let file = hemiola_embedded::rust_module(
                 compiled?.model(self.0.top.stem(), &reporter.sources),

@@ -3,15 +3,14 @@
 use std::path::Path;
 
 use hemiola_simulator::Setting;
-use hemiola_source::{File, SourceFile};
+use hemiola_source::File;
 
 use crate::arguments::{Search, Top};
 use crate::report::{Outcome, Reporter, usage};
 use crate::{choice, files};
 
 fn open<'r>(path: &Path, search: &Search, reporter: &'r mut Reporter) -> Outcome<&'r File> {
-    let (SourceFile { name, text }, _) = files::open(path, search)?;
-    Ok(reporter.sources.add(name, text))
+    Ok(reporter.sources.add(files::open(path, search)?.0))
 }
 
 /// A while-program, with the first value of each variable.

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use hemiola_model::Site;
 use itertools::Itertools;
@@ -27,11 +28,14 @@ impl Span {
 /// A file as it has been read.
 pub struct SourceFile {
     pub name: String,
+    /// None for one that is built in.
+    pub path: Option<PathBuf>,
     pub text: String,
 }
 
 pub struct File {
     pub name: String,
+    path: Option<PathBuf>,
     pub text: String,
     /// The offset of the first byte.
     pub start: u32,
@@ -73,11 +77,11 @@ pub struct Sources {
 }
 
 impl Sources {
-    pub fn add(&mut self, name: String, text: String) -> &File {
+    pub fn add(&mut self, SourceFile { name, path, text }: SourceFile) -> &File {
         // The gap keeps the end of one file apart from the start of the next.
         let start = self.files.last().map_or(0, |file| file.start + file.text.len() as u32 + 1);
         let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1));
-        self.files.push(File { name, line_starts: line_starts.collect(), text, start });
+        self.files.push(File { name, path, line_starts: line_starts.collect(), text, start });
         &self.files[self.files.len() - 1]
     }
 
@@ -125,8 +129,9 @@ impl Sources {
         Some(text.split_whitespace().join(" ")).filter(|text| !text.is_empty())
     }
 
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.files.iter().map(|file| file.name.as_str())
+    /// The files that are not built in, and then these others.
+    pub fn paths(&self, others: &[PathBuf]) -> Vec<PathBuf> {
+        self.files.iter().flat_map(|file| &file.path).chain(others).cloned().collect()
     }
 
     /// A place as a running model knows it.

@@ -16,6 +16,7 @@ mod sweep;
 mod timed;
 mod trace;
 
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use hemiola_model::{Description, Function, Hybrid, Word};
@@ -95,7 +96,7 @@ pub fn run_with<M: Model>(
 ) -> Outcome<()> {
     let started = Instant::now();
     let mut options = options.completed(description);
-    check_distinct(options.files())?;
+    options.check_files(&[], observer.is_some())?;
     let mut host = Host::new(description, options.seed.unwrap_or_default());
     host.console.is_diverted = observer.is_some();
     let checks = checks::Checks::open(description, &mut options, &mut host)?;
@@ -140,9 +141,11 @@ pub fn run_with<M: Model>(
         None => discrete::simulate(&mut session, &mut parts[0], &mut inputs),
     };
     let Session { mut host, recorder, checks, pace, counts, .. } = session;
-    drop(pace);
     // After a fault in the input, files of an earlier run are worth more than a part of this one.
-    let keeps_files = !matches!(outcome.as_ref().map_err(Box::as_ref), Err(Halt::Usage(_)));
+    // But a terminal that hangs up may fail a write before the run has seen the signal.
+    let keeps_files = !matches!(outcome.as_ref().map_err(Box::as_ref), Err(Halt::Usage(_)))
+        || pace.interruption().load(Ordering::SeqCst);
+    drop(pace);
     let finished = recorder.finish(&mut host, keeps_files);
     if options.stats {
         counts.iter().for_each(|(name, count)| complain(&format!("{name}: {count}\n")));

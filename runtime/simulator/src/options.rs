@@ -9,7 +9,7 @@ use std::thread;
 use clap::{Args, Command, FromArgMatches, ValueEnum};
 use hemiola_model::{Description, MOST_ROUNDS, Source};
 
-use crate::{Halt, Outcome};
+use crate::{Halt, Outcome, check_distinct};
 
 /// The options of `hemiola run`, and of a built executable.
 #[derive(Args, Clone, Debug)]
@@ -226,6 +226,14 @@ impl RunOptions {
             .flatten()
             .chain(reference)
             .map(PathBuf::as_path)
+    }
+
+    /// Refuses an output that would replace another, an input or one of `sources`. Unless the run
+    /// `is_observed`, a trace with no file of its own goes to standard output.
+    pub fn check_files(&self, sources: &[PathBuf], is_observed: bool) -> Outcome<()> {
+        let read = [&self.input, &self.compare].into_iter().flatten().chain(sources);
+        let trace = self.output.as_deref().or((!is_observed).then_some(Path::new("-")));
+        check_distinct(read, [trace, self.events.as_deref(), self.plot.as_deref()].iter().flatten())
     }
 
     /// Whether it names variables that need not be results.

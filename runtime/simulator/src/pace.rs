@@ -3,11 +3,11 @@
 use std::io::{self, IsTerminal};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGPIPE, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM};
 use signal_hook::flag;
 use signal_hook::iterator::{Handle, Signals};
 
@@ -19,7 +19,6 @@ const QUIET: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(100);
 /// Signals closer than this are one request: `timeout` sends to the process and then to its group.
 const ECHO: Duration = Duration::from_millis(500);
-const ENDING: [i32; 2] = [SIGINT, SIGTERM];
 const BAR_UNITS: f64 = 1e6;
 
 pub struct Pace {
@@ -37,6 +36,14 @@ pub struct Pace {
     factor: Option<f64>,
 }
 
+/// Whether the process ignores a signal, as `nohup` has it do. If that is unknown, it may.
+fn is_ignored(signal: i32) -> bool {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
+        .is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
+}
+
 impl Pace {
     /// The first Ctrl-C ends the run in good order. A second one ends the process.
     pub fn new(
@@ -47,13 +54,14 @@ impl Pace {
     ) -> Pace {
         let [attention, interrupted, is_overdue] =
             [(); 3].map(|()| Arc::new(AtomicBool::new(false)));
-        for signal in ENDING {
+        let ending = [SIGINT, SIGTERM].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP));
+        for signal in ending.clone() {
             // Without a handler the signal keeps its usual effect, which is no reason to refuse the run.
             _ = flag::register_conditional_shutdown(signal, INTERRUPTED.into(), is_overdue.clone());
             _ = flag::register(signal, interrupted.clone());
             _ = flag::register(signal, attention.clone());
         }
-        let listener = Signals::new(ENDING).ok().map(|mut signals| {
+        let listener = Signals::new(ending).ok().map(|mut signals| {
             let listener = signals.handle();
             _ = thread::Builder::new().spawn(move || {
                 if signals.forever().next().is_some() {

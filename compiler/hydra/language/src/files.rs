@@ -36,8 +36,8 @@ pub fn read(file: SourceFile, loader: Loader, sources: &mut Sources) -> Result<S
 }
 
 impl Reader<'_> {
-    fn file(&mut self, SourceFile { name, text }: SourceFile) -> Result<usize> {
-        let file = self.sources.add(name, text);
+    fn file(&mut self, file: SourceFile) -> Result<usize> {
+        let file = self.sources.add(file);
         let declarations = grammar::FileParser::new()
             .parse(&mut self.syntax, lexer::tokens(file))
             .map_err(|error| parsing::explain(error, file, lexer::advise))?;
@@ -75,6 +75,7 @@ impl Reader<'_> {
         let load = |name: &str| (self.loader)(name).map_err(|error| error.at(span));
         let standard = STANDARD.iter().find(|(known, _)| symbol.eq_ignore_ascii_case(known));
         let standard = standard.map(|(_, text)| SourceFile {
+            path: None,
             name: format!("<standard>/{name}"),
             text: (*text).to_owned(),
         });

@@ -120,7 +120,7 @@ impl Checker<'_> {
         let index = self.modules.add(module);
         self.modules.loading.push((index, named_at));
         let outer = mem::take(&mut self.local);
-        let file = self.sources.add(file.name, file.text);
+        let file = self.sources.add(file);
         let start = Span::new(file.start, file.start);
         match zelus_syntax::parse(file) {
             Ok(declarations) => {

@@ -32,7 +32,7 @@ pub(crate) fn is_text(text: &str) -> bool {
 pub(crate) fn file(module: &str, sees_private: bool) -> Option<SourceFile> {
     let mut files = FILES.into_iter().chain(sees_private.then_some(PRIVATE));
     let (file, text) = files.find(|(file, _)| module_name(file) == module)?;
-    Some(SourceFile { name: format!("<standard>/{file}"), text: text.to_owned() })
+    Some(SourceFile { name: format!("<standard>/{file}"), path: None, text: text.to_owned() })
 }
 
 /// The modules of blocks that define this name.

@@ -24,9 +24,13 @@ fn hash(parts: &[Vec<u8>]) -> u64 {
 }
 
 impl Journal {
+    pub fn beside(output: &Path) -> PathBuf {
+        output.with_added_extension("partial")
+    }
+
     /// With the rows that an earlier sweep has left.
     pub fn open(output: &Path, identity: &[Vec<u8>]) -> Outcome<(Journal, BTreeMap<u64, String>)> {
-        let path = output.with_added_extension("partial");
+        let path = Journal::beside(output);
         let fault = |error: io::Error| Halt::cannot_write(&format!("`{}`", path.display()), &error);
         let mut file =
             File::options().read(true).append(true).create(true).open(&path).map_err(fault)?;

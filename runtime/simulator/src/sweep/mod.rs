@@ -6,7 +6,7 @@ mod summary;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -35,8 +35,11 @@ const PATIENCE: Duration = Duration::from_millis(50);
 pub trait Subject: Sync {
     fn run(&self, options: RunOptions, observer: &mut dyn Observer) -> Outcome<()>;
 
-    /// Its sources and the options, so that only the same sweep is resumed.
-    fn identity(&self) -> Vec<Vec<u8>>;
+    /// The files that it is made from.
+    fn sources(&self) -> &[PathBuf];
+
+    /// The arguments of the command, so that only the same sweep is resumed.
+    fn arguments(&self) -> Vec<Vec<u8>>;
 }
 
 struct Sweep<'a, S> {
@@ -70,7 +73,11 @@ pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) 
             path.display()
         )));
     }
-    check_distinct(options.files().chain(own.table.as_deref()))?;
+    let (read, rows_path) =
+        (subject.sources().iter().chain(read), options.output.as_deref().unwrap_or(Path::new("-")));
+    let partial = options.output.as_deref().map(Journal::beside);
+    let written = [Some(rows_path), partial.as_deref(), options.plot.as_deref()];
+    check_distinct(read.clone(), written.iter().flatten())?;
     let style = options.plot.as_ref().map(|_| Style {
         is_page: false,
         is_portrait: !options.xy.is_empty(),
@@ -88,9 +95,9 @@ pub fn sweep<S: Subject>(subject: &S, options: &RunOptions, own: &SweepOptions) 
     let (title, layout) = sweep.rehearse()?;
 
     let canvas = options.plot.as_deref().map(|path| Canvas::open(path, &title)).transpose()?;
-    let output = Destination::open(options.output.as_deref().unwrap_or(Path::new("-")), false)?;
+    let output = Destination::open(rows_path, false)?;
     let identity = subject
-        .identity()
+        .arguments()
         .into_iter()
         .chain(read.filter_map(|path| fs::read(path).ok()))
         .collect_vec();

@@ -3,6 +3,7 @@
 pub mod cells;
 pub mod columns;
 mod destination;
+mod distinct;
 mod inputs;
 mod notation;
 mod parameters;
@@ -12,7 +13,8 @@ pub mod table;
 mod timeline;
 
 pub use columns::listing;
-pub use destination::{Destination, check_distinct};
+pub use destination::Destination;
+pub use distinct::check_distinct;
 pub use inputs::Inputs;
 pub use parameters::{open_parameters, parameter_value};
 pub use recorder::Recorder;
