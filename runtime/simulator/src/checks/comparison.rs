@@ -1,29 +1,19 @@
 //! Holds a run against a stored trace, at the times of that.
-//!
-//! An event never comes at exactly the same time twice. So a cell that differs is still right if it is
-//! found on either side of an event that is near.
 
-use std::collections::VecDeque;
 use std::path::Path;
 
 use hemiola_model::columns::{Column, columns_of};
-use hemiola_model::{Cursor, Description, Port, Shape, TIME_SLACK, Word};
-use itertools::Itertools;
+use hemiola_model::{Cursor, Description, Port, Shape, TIME_SLACK, Width, Word};
+use itertools::{Itertools, izip};
 
+use super::cell::Cell;
+use super::slack::{Difference, Slack, Tolerance};
 use crate::halt::complain_once;
 use crate::trace::table::Table;
 use crate::trace::{Inputs, columns, listing};
 use crate::{Halt, Host, Outcome, Row, RunOptions, Stop};
 
 const USUAL_TOLERANCE: f64 = 1e-4;
-/// In a crowd of events, only the last are looked at.
-const MOST_EVENTS: usize = 1000;
-
-#[derive(PartialEq)]
-enum Cell {
-    Number(f64),
-    Text(String),
-}
 
 struct Wanted {
     moment: f64,
@@ -31,50 +21,14 @@ struct Wanted {
     cells: Vec<Cell>,
 }
 
-struct Difference {
-    row: usize,
-    column: usize,
-    found: Cell,
-}
-
 pub struct Comparison {
     file: String,
     axis: &'static str,
+    width: Width,
     columns: Vec<Column>,
-    /// How far each column may be off, and how far the time of an event.
-    allowed: Vec<f64>,
-    window: f64,
+    slacks: Vec<Slack>,
     rows: Vec<Wanted>,
     next: usize,
-    events: VecDeque<(f64, Vec<Cell>)>,
-    /// In order. An event may yet explain them, unless they are older than the window.
-    differences: Vec<Difference>,
-}
-
-fn cells(row: Row) -> Vec<Cell> {
-    let cell = |(at, column): (usize, &Column)| match row.number(at) {
-        number if column.shape == Shape::Float && number.is_finite() => Cell::Number(number),
-        _ => Cell::Text(row.text(at)),
-    };
-    row.columns.iter().enumerate().map(cell).collect()
-}
-
-impl Cell {
-    fn is_near(&self, other: &Cell, allowed: f64) -> bool {
-        if let (Cell::Number(a), Cell::Number(b)) = (self, other) {
-            (a - b).abs() <= allowed
-        } else {
-            self == other
-        }
-    }
-
-    fn show(&self) -> String {
-        match self {
-            Cell::Number(number) => format!("{number:?}").trim_end_matches(".0").to_owned(),
-            Cell::Text(text) if text.is_empty() => "empty".to_owned(),
-            Cell::Text(text) => format!("`{}`", text.escape_debug()),
-        }
-    }
 }
 
 /// The position of the axis in the file, and of each output that it has.
@@ -156,7 +110,7 @@ impl Comparison {
             rows.push(Wanted {
                 moment,
                 line: reader.line(),
-                cells: cells(Row { moment, columns: &columns, record: reader.row(), host }),
+                cells: Cell::all(Row { moment, columns: &columns, record: reader.row(), host }).collect(),
             });
         }
 
@@ -173,66 +127,33 @@ impl Comparison {
         if rows.is_empty() {
             return Err(Halt::usage(format!("--compare: {file} has no row within the run")));
         }
-        let tolerance = options.tolerance.unwrap_or(USUAL_TOLERANCE);
+        let part = options.tolerance.unwrap_or(USUAL_TOLERANCE);
         let size = |column: usize| {
             let sizes = rows.iter().map(|row| {
                 if let Cell::Number(number) = row.cells[column] { number.abs() } else { 0.0 }
             });
             Some(sizes.fold(0.0, f64::max)).filter(|&size| size > 0.0).unwrap_or(1.0)
         };
-        let allowed = (0..columns.len()).map(|column| tolerance * size(column)).collect();
-        let window = if description.hybrid.is_some() {
-            tolerance.max(TIME_SLACK) * end.min(last)
-        } else {
-            0.0
-        };
-        Ok(Comparison {
-            file,
-            axis,
-            columns,
-            allowed,
-            window,
-            rows,
-            next: 0,
-            events: VecDeque::new(),
-            differences: Vec::new(),
-        })
+        let length = end.min(last);
+        let slack = |column| Slack::new(Tolerance { part, length, value: part * size(column) });
+        let (width, slacks) = (description.widths.float, (0..columns.len()).map(slack).collect());
+        Ok(Comparison { file, axis, width, columns, slacks, rows, next: 0 })
     }
 
-    /// The time of the next row to compare. It is infinite once the outcome is known.
+    /// The time of the next row to compare. It is infinite after the last.
     #[inline]
     pub fn next(&self) -> f64 {
-        let limit = self
-            .differences
-            .first()
-            .map_or(f64::INFINITY, |first| self.rows[first.row].moment + self.window);
-        self.rows
-            .get(self.next)
-            .map(|row| row.moment)
-            .filter(|&moment| moment <= limit)
-            .unwrap_or(f64::INFINITY)
-    }
-
-    fn explains(
-        &self,
-        (time, found): &(f64, Vec<Cell>),
-        &Difference { row, column, .. }: &Difference,
-    ) -> bool {
-        (time - self.rows[row].moment).abs() <= self.window
-            && found[column].is_near(&self.rows[row].cells[column], self.allowed[column])
+        self.rows.get(self.next).map_or(f64::INFINITY, |row| row.moment)
     }
 
     /// Sees the outputs at the time of the next rows, after all reactions.
     pub fn sample(&mut self, host: &Host, moment: f64, record: &[Word]) {
         while self.next() <= moment {
-            for (column, found) in
-                cells(Row { moment, columns: &self.columns, record, host }).into_iter().enumerate()
-            {
-                let is_right =
-                    found.is_near(&self.rows[self.next].cells[column], self.allowed[column]);
-                let difference = Difference { row: self.next, column, found };
-                if !is_right && !self.events.iter().any(|event| self.explains(event, &difference)) {
-                    self.differences.push(difference);
+            let (row, Wanted { moment: time, cells, .. }) = (self.next, &mut self.rows[self.next]);
+            let found = Cell::all(Row { moment, columns: &self.columns, record, host });
+            for (found, wanted, slack) in izip!(found, std::mem::take(cells), &mut self.slacks) {
+                if !found.is_near(&wanted, slack.tolerance.value) {
+                    slack.differ(Difference { time: *time, row, wanted, found });
                 }
             }
             self.next += 1;
@@ -241,32 +162,25 @@ impl Comparison {
 
     /// Sees the outputs just before an event, and after each of its reactions.
     pub fn event(&mut self, host: &Host, moment: f64, record: &[Word]) {
-        let event = (moment, cells(Row { moment, columns: &self.columns, record, host }));
-        let mut differences = std::mem::take(&mut self.differences);
-        differences.retain(|difference| !self.explains(&event, difference));
-        self.differences = differences;
-        while self.events.len() >= MOST_EVENTS
-            || self.events.front().is_some_and(|(time, _)| *time < moment - 2.0 * self.window)
-        {
-            self.events.pop_front();
-        }
-        self.events.push_back(event);
+        let cells = Cell::all(Row { moment, columns: &self.columns, record, host });
+        self.slacks.iter_mut().zip(cells).for_each(|(slack, cell)| slack.see(moment, cell));
     }
 
     pub fn verdict(self) -> Outcome<()> {
-        let Comparison { file, axis, rows, .. } = &self;
-        let stop = match (self.differences.first(), rows.get(self.next)) {
-            (Some(Difference { row, column, found }), _) => {
-                let (Wanted { moment, line, cells }, name) =
-                    (&rows[*row], &self.columns[*column].name);
+        let Comparison { file, axis, width, columns, slacks, rows, next } = self;
+        let differences = columns.iter().zip(slacks).filter_map(|(column, slack)| {
+            Some((&column.name, slack.tolerance.value, slack.finish()?))
+        });
+        let stop = match (differences.min_by_key(|(.., first)| first.row), rows.get(next)) {
+            (Some((name, allowed, Difference { time, row, wanted, found })), _) => {
                 let message = format!(
-                    "`{name}` is {} at {axis} {moment}, but {} in {file}, line {line}",
-                    found.show(),
-                    cells[*column].show()
+                    "`{name}` is {} at {axis} {time}, but {} in {file}, line {}",
+                    found.show(width),
+                    wanted.show(width),
+                    rows[row].line
                 );
-                let help = matches!(found, Cell::Number(_)).then(|| {
-                    format!("--tolerance allows it to differ by {:.3e}", self.allowed[*column])
-                });
+                let help = matches!(found, Cell::Number(_))
+                    .then(|| format!("--tolerance allows it to differ by {allowed:.3e}"));
                 Stop { help, ..Stop::new("property", message) }
             }
             (None, Some(Wanted { moment, line, .. })) => Stop::new(

@@ -1,6 +1,8 @@
 //! What a run is held to: `--always` and `--compare`.
 
+mod cell;
 mod comparison;
+mod slack;
 
 use hemiola_model::columns::Column;
 use hemiola_model::{Description, Shape, Site, Word};
