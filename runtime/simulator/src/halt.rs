@@ -52,6 +52,13 @@ impl Stop {
         complain(&self.describe("warning"));
     }
 
+    /// As [`Stop::warn`], unless this process has given such a warning on the same subject.
+    pub(crate) fn warn_once(&self, subject: &str) {
+        if is_new(format!("{} {subject}", self.class)) {
+            self.warn();
+        }
+    }
+
     pub(crate) fn describe(&self, severity: &str) -> String {
         let sites = self
             .sites
@@ -122,8 +129,12 @@ pub fn complain(text: &str) {
 
 /// For what every run of a sweep would say alike.
 pub(crate) fn complain_once(text: &str) {
-    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    if SAID.lock().is_ok_and(|mut said| said.insert(text.to_owned())) {
+    if is_new(text.to_owned()) {
         complain(text);
     }
+}
+
+fn is_new(subject: String) -> bool {
+    static SAID: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    SAID.lock().is_ok_and(|mut said| said.insert(subject))
 }

@@ -19,6 +19,15 @@ pub trait Observer {
 
     fn row(&mut self, row: Row);
 
+    /// Whether a hybrid run is to search between its rows for the extremes of each column.
+    fn wants_extremes(&self) -> bool {
+        false
+    }
+
+    /// If so, this gets the outputs at each event, and wherever a column is found to go beyond its
+    /// earlier values. They are no rows of the trace, and do not come in the order of time.
+    fn extreme(&mut self, _: Row) {}
+
     /// The run ends when this is set.
     fn interruption(&self) -> Arc<AtomicBool> {
         Arc::default()

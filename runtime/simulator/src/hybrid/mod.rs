@@ -7,6 +7,7 @@
 mod contact;
 mod crowding;
 mod doubts;
+mod extremes;
 mod field;
 mod graphs;
 mod instant;

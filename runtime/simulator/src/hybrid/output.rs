@@ -3,11 +3,12 @@
 use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
+use super::extremes::Extremes;
 use super::part::Part;
 use super::sampling::Sampling;
 use super::world::Common;
 use crate::checks::Comparison;
-use crate::{Model, Outcome, Session};
+use crate::{Model, Outcome, Session, Stop};
 
 /// The points that a plot gets at least, in a step and in a run.
 const PROBES: [f64; 2] = [4.0, 500.0];
@@ -27,10 +28,11 @@ pub struct Output {
     /// With `--final`, reading every part at each event would cost more than the event. Only those
     /// from this time on are shown.
     first_shown: f64,
-    /// Whether something looks at every reaction: the log of events, a plot or a check.
+    /// Whether something looks at every reaction: the log of events, a plot, a check or `extremes`.
     logs: bool,
     /// Whether something looks into every step.
     probes: bool,
+    extremes: Option<Box<Extremes>>,
     /// Whether a row that is left out may yet be the last, before a fault.
     keeps_outputs: bool,
     /// The time of the last row, and whether any has been left out since.
@@ -44,9 +46,13 @@ impl Output {
         Session { options, recorder, checks, description, .. }: &Session,
         may_fail: bool,
     ) -> Output {
+        let (length, precision) =
+            (options.end_time() - options.from.unwrap_or(0.0), description.widths.precision());
+        let extremes =
+            recorder.searched().map(|columns| Box::new(Extremes::new(columns, length, precision)));
         let (sampling, logs) = (
             Sampling::new(options, recorder.wants_last_only()),
-            recorder.wants_events() || checks.are_on() || recorder.has_plot(),
+            recorder.wants_events() || checks.are_on() || recorder.has_plot() || extremes.is_some(),
         );
         let first_shown = match recorder.wants_last_only() {
             _ if !sampling.is_grid() => f64::INFINITY,
@@ -64,6 +70,7 @@ impl Output {
             first_shown,
             logs,
             probes,
+            extremes,
             keeps_outputs,
             last: f64::NEG_INFINITY,
             has_skipped: false,
@@ -126,9 +133,16 @@ impl<M: Model> Run<'_, '_, M> {
         if let (Row::Reaction(microstep), true) = (row, self.recorder.wants_events()) {
             self.log(microstep)?;
         }
+        let first = self.common.options.from.unwrap_or(0.0);
         let Run { checks, recorder, common: Common { host, .. }, .. } = self;
         if !self.output.sampling.is_grid() {
             recorder.plot(self.now, &self.output.row);
+        }
+        if let Some(extremes) = &mut self.output.extremes
+            && self.now * (1.0 + TIME_SLACK) >= first
+        {
+            extremes.see(&self.output.row);
+            recorder.extreme(host, self.now, &self.output.row);
         }
         checks
             .comparison
@@ -191,7 +205,32 @@ impl<M: Model> Run<'_, '_, M> {
             }
             self.checks.require(&self.output.row)?;
         }
-        Ok(())
+        if self.output.extremes.is_none() {
+            return Ok(());
+        }
+        // If the search fails, the rows before that are written.
+        self.rows_before(limit)?;
+        self.search_extremes(start.max(first), limit.min(self.end))
+    }
+
+    fn search_extremes(&mut self, start: f64, end: f64) -> Outcome<()> {
+        let Some(mut extremes) = self.output.extremes.take() else { return Ok(()) };
+        let searched = extremes.search(start, end, &mut |extremes, time| {
+            self.observe(time)?;
+            if extremes.see(&self.output.row) {
+                self.recorder.extreme(self.common.host, time, &self.output.row);
+            }
+            self.housekeep()
+        });
+        if let Some((name, time)) = extremes.unresolved.take() {
+            let message = format!(
+                "`{name}` changes too quickly near time {time} for its extremes to be sure"
+            );
+            let help = "a shorter --max-step cuts the search into smaller pieces";
+            Stop::new("extremes", message).help(help).warn_once(&name);
+        }
+        self.output.extremes = Some(extremes);
+        searched
     }
 
     fn compare_before(&mut self, limit: f64) -> Outcome<()> {

@@ -89,11 +89,19 @@ impl Observer for Summary<'_> {
             .into_iter()
             .chain((0..row.columns.len()).map(|column| row.text(column)));
         self.last.iter_mut().zip(texts).for_each(|((_, last), text)| *last = text);
+        self.extreme(row);
+        self.plot.iter_mut().for_each(|plot| plot.add(row.moment, row.record));
+    }
+
+    fn wants_extremes(&self) -> bool {
+        self.has_extremes
+    }
+
+    fn extreme(&mut self, row: Row) {
         for (column, [least, greatest]) in &mut self.extremes {
             (*least, *greatest) =
                 (least.min(row.number(*column)), greatest.max(row.number(*column)));
         }
-        self.plot.iter_mut().for_each(|plot| plot.add(row.moment, row.record));
     }
 
     fn interruption(&self) -> Arc<AtomicBool> {

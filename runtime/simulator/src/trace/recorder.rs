@@ -102,6 +102,16 @@ impl<'a> Recorder<'a> {
         self.plot.is_some()
     }
 
+    /// The columns, if their extremes are wanted.
+    pub fn searched(&self) -> Option<&[Column]> {
+        self.observer.as_ref().filter(|observer| observer.wants_extremes()).map(|_| &self.columns[..])
+    }
+
+    pub fn extreme(&mut self, host: &Host, moment: f64, outputs: &[Word]) {
+        let row = Row { moment, columns: &self.columns, record: outputs, host };
+        self.observer.iter_mut().for_each(|observer| observer.extreme(row));
+    }
+
     pub fn held(&self) -> &[Word] {
         &self.held.1
     }

@@ -1,0 +1,154 @@
+//! Finds where each result is least and greatest in a flow, by branch and bound on the interpolant.
+//!
+//! A result may be any function of the states, so a piece of time is sampled at five Chebyshev
+//! points. The Bernstein coefficients of the polynomial through those enclose it, and its last
+//! Chebyshev coefficient estimates how far it is from the result. A piece is cut in two for as long
+//! as it might hold a value beyond all that have been seen.
+
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
+
+use hemiola_model::Shape;
+use hemiola_model::columns::Column;
+
+use crate::Outcome;
+
+const POINTS: [f64; 5] = [0.0, 0.5 - 0.5 * FRAC_1_SQRT_2, 0.5, 0.5 + 0.5 * FRAC_1_SQRT_2, 1.0];
+/// A run has at least so many pieces, since a result that no state follows does not shorten a step.
+const LEAST_PIECES: f64 = 509.0;
+/// Where a piece is cut. It is no simple fraction, so that samples do not keep step with a period.
+const CUT: f64 = SQRT_2 / 3.0;
+/// An extreme is found to this part of the size of its result.
+const ACCURACY: f64 = 1e-9;
+/// The estimate of an error is multiplied by this.
+const CAUTION: f64 = 8.0;
+/// Rounding is measured again after so many cuts, and one piece is given up after so many.
+const CUTS_BETWEEN_MEASURES: u32 = 16;
+const MOST_CUTS: u32 = 1 << 16;
+
+/// Computes the results at a time, and shows them to [`Extremes::see`].
+pub type Sampler<'s> = dyn FnMut(&mut Extremes, f64) -> Outcome<()> + 's;
+
+struct Range {
+    column: Column,
+    least: f64,
+    greatest: f64,
+    /// The most that rounding has been seen to move it. No piece is cut to look into that.
+    noise: f64,
+    /// At the points of the piece at hand.
+    samples: [f64; POINTS.len()],
+    latest: f64,
+}
+
+pub struct Extremes {
+    ranges: Vec<Range>,
+    longest_piece: f64,
+    precision: f64,
+    /// The pieces that are still to be looked at.
+    waiting: Vec<(f64, f64)>,
+    /// A result that changed too quickly for the search, and the time.
+    pub unresolved: Option<(String, f64)>,
+}
+
+impl Range {
+    /// The Chebyshev coefficients of the polynomial through the samples.
+    fn coefficients(&self) -> [f64; 5] {
+        let [a, b, c, d, e] = self.samples;
+        let (ends, inner) = (0.5 * (a + e), b + d);
+        let (span, slope) = (0.25 * (e - a), 0.5 * FRAC_1_SQRT_2 * (d - b));
+        [0.25 * (ends + inner + c), span + slope, 0.5 * (ends - c), span - slope, 0.25 * (ends - inner + c)]
+    }
+
+    /// Whether the piece might hold a new extreme. One with a NaN does not.
+    fn is_open(&self, precision: f64) -> bool {
+        let [c0, c1, c2, c3, c4] = self.coefficients();
+        let (even, odd) = (c0 - c2 - 7.0 * c4, 0.5 * c1 - 3.5 * c3);
+        let inner = [even - odd, c0 - c2 * 5.0 / 3.0 + c4 * 35.0 / 3.0, even + odd];
+        let size = self.least.abs().max(self.greatest.abs());
+        let margin = CAUTION * c4.abs() - ACCURACY.max(CAUTION * precision) * size - self.noise;
+        inner.iter().any(|bound| bound + margin > self.greatest || bound - margin < self.least)
+    }
+}
+
+impl Extremes {
+    /// For the floats among these columns, in a run of this length. `precision` is their rounding.
+    pub fn new(columns: &[Column], length: f64, precision: f64) -> Extremes {
+        let range = |column: &Column| Range {
+            column: column.clone(),
+            least: f64::NAN,
+            greatest: f64::NAN,
+            noise: 0.0,
+            samples: [0.0; POINTS.len()],
+            latest: 0.0,
+        };
+        Extremes {
+            ranges: columns.iter().filter(|column| column.shape == Shape::Float).map(range).collect(),
+            longest_piece: length / LEAST_PIECES,
+            precision,
+            waiting: Vec::new(),
+            unresolved: None,
+        }
+    }
+
+    /// Says whether these outputs hold a new extreme.
+    pub fn see(&mut self, record: &[hemiola_model::Word]) -> bool {
+        self.ranges.iter_mut().fold(false, |is_new, range| {
+            let value = crate::plot::height(&range.column, record);
+            let is_known = value.is_nan() || (range.least..=range.greatest).contains(&value);
+            (range.least, range.greatest) = (range.least.min(value), range.greatest.max(value));
+            range.latest = value;
+            is_new || !is_known
+        })
+    }
+
+    /// Searches a flow from `start` to `end`.
+    pub fn search(&mut self, start: f64, end: f64, sampler: &mut Sampler) -> Outcome<()> {
+        // An empty run gives NaN, which counts as 0.
+        let count = ((end - start) / self.longest_piece).ceil() as u32;
+        let border = |at: u32| (start + (end - start) * f64::from(at) / f64::from(count)).min(end);
+        (0..count).try_for_each(|at| self.search_piece((border(at), border(at + 1)), sampler))
+    }
+
+    fn search_piece(&mut self, whole: (f64, f64), sampler: &mut Sampler) -> Outcome<()> {
+        self.waiting.clear();
+        self.waiting.push(whole);
+        let mut cuts = 0;
+        while let Some((start, end)) = self.waiting.pop() {
+            self.sample(start, end, sampler)?;
+            let cut = start + CUT * (end - start);
+            let open = self.ranges.iter().find(|range| range.is_open(self.precision));
+            let Some(open) = open.filter(|_| end - start > 16.0 * f64::EPSILON * whole.1) else {
+                continue;
+            };
+            if cuts == MOST_CUTS {
+                self.unresolved = Some((open.column.name.clone(), start));
+                break;
+            }
+            cuts += 1;
+            if cuts % CUTS_BETWEEN_MEASURES == 0 {
+                self.measure_noise(whole, cuts, sampler)?;
+            }
+            self.waiting.extend([(cut, end), (start, cut)]);
+        }
+        Ok(())
+    }
+
+    fn sample(&mut self, start: f64, end: f64, sampler: &mut Sampler) -> Outcome<()> {
+        for (at, part) in POINTS.into_iter().enumerate() {
+            sampler(self, (start + part * (end - start)).min(end))?;
+            self.ranges.iter_mut().for_each(|range| range.samples[at] = range.latest);
+        }
+        Ok(())
+    }
+
+    /// In a tiny piece, all that is not a polynomial is rounding. It is taken at another place each
+    /// time, and not where the search is, which may be at a jump.
+    fn measure_noise(&mut self, (start, end): (f64, f64), turn: u32, sampler: &mut Sampler) -> Outcome<()> {
+        let width = self.precision.sqrt() * (end - start);
+        let first = start + (f64::from(turn) * CUT).fract() * (end - start - width);
+        self.sample(first, first + width, sampler)?;
+        for range in &mut self.ranges {
+            range.noise = range.noise.max(CAUTION * CAUTION * range.coefficients()[4].abs());
+        }
+        Ok(())
+    }
+}
