@@ -178,7 +178,9 @@ fn solvers_agree(program: &str) -> Result<bool, String> {
         hemiola(program, &options.split(' ').collect::<Vec<_>>())
     };
     let plain = run("--partition single --solver dopri5");
-    if !plain.status.success() || text(&plain.stderr).contains("warning[init]") {
+    if !matches!(plain.status.code(), Some(0..=3)) {
+        return Err(format!("the first run ends with {}\n{}", plain.status, text(&plain.stderr)));
+    } else if !plain.status.success() || text(&plain.stderr).contains("warning[init]") {
         return Ok(false);
     }
     for options in
@@ -246,6 +248,13 @@ fn damage(extension: &str, seeds: Range<u64>, arguments: &[&str]) -> f64 {
 fn damaged_programs_get_a_verdict() {
     // This checks the program, and compiles it too if it can.
     assert!(damage("zls", seeds(0..1000), &["emit", "machine", "--verify"]) > 0.15);
+}
+
+#[test]
+fn damaged_noncausal_models_get_a_verdict() {
+    assert!(damage("hydra", seeds(0..400), &["run", "--verify", "--until=2", "--final"]) > 0.15);
+    // This lists every configuration beforehand.
+    assert!(damage("hydra", seeds(400..600), &["emit", "machine", "--verify"]) > 0.15);
 }
 
 #[test]

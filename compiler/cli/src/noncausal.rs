@@ -2,7 +2,7 @@
 
 use hemiola_model::{Description, Hybrid, Link, Source, Word};
 use hemiola_pipeline::{Noncausal, Outcome, Reporter, Simulation, Top, compile_flow, usage};
-use hemiola_simulator::{Chatter, Director, Native, Observer, RunOptions};
+use hemiola_simulator::{Chatter, Director, Jumps, Native, Observer, RunOptions};
 use hydra_causal::Changing;
 
 use crate::loaded::Loaded;
@@ -15,6 +15,7 @@ struct Stages<'a> {
     /// For each plan. Like the code, its description lasts as long as the process.
     compiled: Vec<(Native, &'static Description)>,
     switches: u64,
+    jumps: Jumps,
 }
 
 pub fn run(
@@ -30,8 +31,9 @@ pub fn run(
     let program = Noncausal::accept(top, &mut options.set, reporter)?;
     options.check_files(&reporter.sources.paths(&[]), observer.is_some())?;
     let changing = Changing::new(program.model(&reporter.sources, simulation.all_variables))?;
+    let jumps = Jumps::new(&options);
     let mut stages =
-        Stages { changing, top, simulation, reporter, compiled: Vec::new(), switches: 0 };
+        Stages { changing, top, simulation, reporter, compiled: Vec::new(), switches: 0, jumps };
     let (model, description) = stages.present()?;
     let mut description = Description { inputs: Vec::new(), ..description.clone() };
     description.outputs.retain(|port| !port.name.is_empty());
@@ -74,6 +76,10 @@ impl Director<Native> for Stages<'_> {
         &mut self,
         outputs: &[f64],
     ) -> hemiola_simulator::Outcome<Option<(Native, &'static Hybrid)>> {
+        self.changing
+            .jumps(outputs)
+            .for_each(|(state, size, scale)| self.jumps.jump(&state, size, scale));
+        self.changing.fired(outputs).for_each(|(guard, time)| self.jumps.fire(guard, time));
         if !self.changing.follow(outputs).map_err(|error| self.reporter.halt(error.into()))? {
             return Ok(None);
         }

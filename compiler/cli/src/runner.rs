@@ -190,7 +190,12 @@ impl Runner {
             compile(&self.top, &mut settings.to_vec(), Purpose::Speed(simulation), reporter)?;
         let loaded = Arc::new(Loaded::new(compiled, &self.link, &self.top)?);
         let (settings, sources) = (settings.to_vec(), self.sources(reporter));
-        builds.push(Build { simulation, settings, loaded: loaded.clone(), sources: sources.clone() });
+        builds.push(Build {
+            simulation,
+            settings,
+            loaded: loaded.clone(),
+            sources: sources.clone(),
+        });
         Ok((loaded, sources))
     }
 }

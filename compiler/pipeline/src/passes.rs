@@ -108,7 +108,8 @@ fn lower(
         Language::Zelus => {}
         Language::Hydra => {
             let program = Noncausal::accept(top, settings, reporter)?;
-            let mut flow = hydra_causal::listed(program.model(&reporter.sources, all_variables))?;
+            let model = program.model(&reporter.sources, all_variables);
+            let mut flow = hydra_causal::listed(model, matches!(purpose, Purpose::Speed(_)))?;
             return normalise(&mut flow, top).map(|()| flow);
         }
         Language::Lince => {

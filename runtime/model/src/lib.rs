@@ -120,6 +120,8 @@ pub struct Description {
     /// Whether code with timers may be left, and later go on without a restart.
     pub may_resume: bool,
     pub faults: Vec<Fault>,
+    /// The guards and the states of a noncausal model that may jump, each with its name as the note.
+    pub switching: Vec<Site>,
     /// The string literals. The handle of the first is 1; handle 0 is the empty string.
     pub texts: Vec<Vec<u8>>,
     /// The contents of each [`Shape::Boxed`].

@@ -44,6 +44,11 @@ services! {
     SeedFromSystem,
     /// Reports a condition: twice its number plus its truth, the margin by which it is decided, and the time.
     Decide,
+    /// Reports that a guard of a noncausal model fires: its place in
+    /// [`Description::switching`](crate::Description::switching), and the time.
+    Fire,
+    /// Reports how far a switch has moved a state: its place there, the jump, and the scale of its error.
+    Jump,
 }
 
 impl Service {
@@ -61,6 +66,8 @@ impl Service {
                 | Seed
                 | SeedFromSystem
                 | Decide
+                | Fire
+                | Jump
         )
     }
 

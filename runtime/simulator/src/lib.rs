@@ -22,7 +22,7 @@ use std::time::Instant;
 use hemiola_model::{Description, Function, Hybrid, Word};
 
 pub use halt::{Halt, Outcome, Stop, complain};
-pub use host::{Host, format_float};
+pub use host::{Host, Jumps, format_float};
 pub use hybrid::Leaper;
 pub use native::{Compiler, Native};
 pub use observer::{Observer, Row};
@@ -117,6 +117,7 @@ pub fn run_with<M: Model>(
         sites: description.program.iter().flat_map(|program| program.conditions.clone()).collect(),
         recent: Vec::new(),
     };
+    host.jumps = Jumps::new(options);
     let end = match description.hybrid {
         Some(_) => Some(options.end_time()),
         None => options.steps.map(|steps| steps as f64),

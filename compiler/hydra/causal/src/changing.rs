@@ -2,6 +2,7 @@
 
 use hemiola_flow::{Atom, ClockId, Definition, Program};
 use hemiola_machine::Scalar;
+use hemiola_model::Site;
 use hydra_language::{Configuration, Result, Term};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -26,7 +27,8 @@ pub struct Changing<'a> {
 
 #[derive(Default)]
 struct Plans {
-    /// Each with the leaves that its code gives after the columns. All else can be computed from those.
+    /// Each with the leaves that its code gives after the columns, from the guards that fire
+    /// to the time. All else can be computed from those.
     all: Vec<(Plan, Vec<Expr>)>,
     /// The latest for each structure, with the numbers that are compiled into it.
     latest: FxHashMap<Structure, (usize, Vec<Option<f64>>)>,
@@ -45,7 +47,7 @@ impl Plans {
                 return Ok(*known);
             }
         }
-        let plan = Plan::of(system, &values, model.sources)?;
+        let plan = Plan::of(system, &values, model.sources, true)?;
         let guards = 0..plan.guards.len();
         let memories =
             guards.clone().map(Leaf::Zero).chain((0..plan.choices.len()).map(Leaf::Choice));
@@ -74,11 +76,10 @@ impl<'a> Changing<'a> {
 
     /// Which equation gives which signal at present, in order.
     pub fn causality(&self) -> Vec<Step> {
-        Reporter { system: &self.system, sources: self.model.sources }
-            .causality(&self.plans.all[self.plan].0)
+        self.reporter().causality(&self.plans.all[self.plan].0)
     }
 
-    /// The present plan. Its inputs are the entry, and its outputs are the columns and what `follow` needs.
+    /// The present plan. Its inputs are the entry, and its outputs are the columns what `follow` needs, and the jumps.
     pub fn flow(&self) -> Program {
         let ((plan, shown), mut builder) =
             (&self.plans.all[self.plan], Builder::new(&self.configuration));
@@ -87,13 +88,34 @@ impl<'a> Changing<'a> {
         let entry = builder.node.inputs.iter().copied().map(Atom::Variable).collect_vec();
         let is_entered = builder.emit(Scalar::Bool, Definition::First { resets: Vec::new() });
         let mut stage = Stage::new(&mut builder, plan, is_entered, &entry);
-        let outputs = plan
+        let mut outputs = plan
             .columns
             .iter()
             .chain(shown)
             .map(|&expr| stage.atom(&mut builder, expr))
             .collect_vec();
+        outputs.extend(stage.jumps.as_flattened());
         builder.finish(&[ClockId::BASE], is_entered, &outputs)
+    }
+
+    /// From the outputs of a reaction: each state that it has moved, with the size and the scale of the jump.
+    pub fn jumps(&self, outputs: &[f64]) -> impl Iterator<Item = (Site, f64, f64)> {
+        let (plan, shown) = &self.plans.all[self.plan];
+        let numbers = outputs[plan.columns.len() + shown.len()..].as_chunks().0;
+        let moved = plan.jumps.iter().zip(numbers).filter(|(_, [size, _])| *size != 0.0);
+        moved.map(|(jump, &[size, scale])| (self.reporter().state(jump), size, scale))
+    }
+
+    /// From the outputs of a reaction: each guard that fires, with the time.
+    pub fn fired(&self, outputs: &[f64]) -> impl Iterator<Item = (Site, f64)> {
+        let (plan, shown) = &self.plans.all[self.plan];
+        let values = &outputs[plan.columns.len()..][..shown.len()];
+        let fired = (0..plan.guards.len()).filter(|&guard| values[guard] != 0.0);
+        fired.map(|guard| (self.reporter().guard(guard), values[values.len() - 1]))
+    }
+
+    fn reporter(&self) -> Reporter<'_> {
+        Reporter { system: &self.system, sources: self.model.sources }
     }
 
     /// Takes the outputs of a reaction, and says whether it has switched.

@@ -9,6 +9,7 @@ mod changing;
 mod derivatives;
 mod graph;
 mod index;
+mod jumps;
 mod linear;
 mod listing;
 mod lower;

@@ -3,8 +3,8 @@
 
 use hemiola_flow::{Atom, ClockId, Definition, Program};
 use hemiola_machine::{Operator, Scalar};
-use hemiola_model::Flaw;
-use hemiola_source::{Class, Diagnostic};
+use hemiola_model::{Flaw, Service};
+use hemiola_source::{Class, Diagnostic, Sources};
 use hydra_language::{Configuration, GuardId, Node, Result, Term};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -13,6 +13,7 @@ use crate::Model;
 use crate::graph::{Expr, Leaf, ONE, Unknown, ZERO};
 use crate::lower::{Builder, Stage};
 use crate::plan::{Plan, Slot};
+use crate::report::Reporter;
 use crate::system::{Structure, System};
 
 const MOST_CONFIGURATIONS: usize = 256;
@@ -39,11 +40,18 @@ struct Lister<'a> {
     modes: Vec<Mode>,
     known: FxHashMap<(Structure, Vec<Option<u64>>), usize>,
     transitions: usize,
+    watches_jumps: bool,
 }
 
-pub fn listed(model: Model) -> Result<Program> {
-    let mut lister =
-        Lister { model, modes: Vec::new(), known: FxHashMap::default(), transitions: 0 };
+/// Only code that the simulator runs has a host to tell of jumps.
+pub fn listed(model: Model, watches_jumps: bool) -> Result<Program> {
+    let mut lister = Lister {
+        model,
+        modes: Vec::new(),
+        known: FxHashMap::default(),
+        transitions: 0,
+        watches_jumps,
+    };
     lister.find(model.first()?, None)?;
     lister.modes[0].plan.as_ref().map_err(Clone::clone)?;
     let mut at = 0;
@@ -51,7 +59,7 @@ pub fn listed(model: Model) -> Result<Program> {
         lister.modes[at].exits = lister.exits(at)?;
         at += 1;
     }
-    Ok(join(&lister.modes))
+    Ok(join(&lister.modes, model.sources))
 }
 
 fn unlisted(configuration: &Configuration, why: String) -> Box<Diagnostic> {
@@ -91,7 +99,8 @@ impl Lister<'_> {
                 format!("there are more than {MOST_CONFIGURATIONS}"),
             ));
         }
-        let (own, plan) = (flatten()?, Plan::of(&system, &values, self.model.sources));
+        let (own, plan) =
+            (flatten()?, Plan::of(&system, &values, self.model.sources, self.watches_jumps));
         self.known.insert(key, next);
         self.modes.push(Mode { configuration, system: own, plan, exits: Vec::new() });
         Ok((next, system))
@@ -179,8 +188,21 @@ fn express(plan: &Plan, system: &System, number: &Term) -> Expr {
     }
 }
 
+/// The host hears of the jumps into a mode, and then of the guards by which it is left.
+fn report_jumps(builder: &mut Builder, stage: &mut Stage, is_entered: Atom, reporter: &Reporter) {
+    let (plan, time) = (stage.plan, builder.emit(Scalar::Float, Definition::Time));
+    for (jump, numbers) in plan.jumps.iter().zip(&stage.jumps) {
+        builder.report(is_entered, Service::Jump, reporter.state(jump), numbers);
+    }
+    for guard in 0..plan.guards.len() {
+        let fired = stage.atom(builder, plan.graph.leaf(Leaf::Fired(guard)));
+        let fired = builder.holds(fired);
+        builder.report(fired, Service::Fire, reporter.guard(guard), &[time]);
+    }
+}
+
 /// The reaction in which guards fire leaves the next mode and its entry in memory, and asks for another.
-fn join(modes: &[Mode]) -> Program {
+fn join(modes: &[Mode], sources: &Sources) -> Program {
     let mut builder = Builder::new(&modes[0].configuration);
     let slots = |mode: &Mode| {
         mode.plan.iter().flat_map(|plan| &plan.slots).map(|slot| slot.first()).collect_vec()
@@ -192,6 +214,7 @@ fn join(modes: &[Mode]) -> Program {
     let (number, has_switched) = (builder.memory(0), builder.memory(true));
     let is_entered = builder.at_event(has_switched);
     let columns = modes[0].system.structure.columns.len();
+    let may_jump = modes.iter().flat_map(|mode| &mode.plan).any(|plan| !plan.jumps.is_empty());
 
     // Each mode gives whether it is left, the next mode, the next entry and the columns.
     let mut arms: Vec<(ClockId, Vec<Atom>)> = Vec::new();
@@ -201,6 +224,10 @@ fn join(modes: &[Mode]) -> Program {
             Ok(plan) => {
                 let (graph, mut stage) =
                     (&plan.graph, Stage::new(builder, plan, is_entered, &entry));
+                if may_jump {
+                    let reporter = Reporter { system: &mode.system, sources };
+                    report_jumps(builder, &mut stage, is_entered, &reporter);
+                }
                 let taken = |stays: Expr, value: &dyn Fn(&Exit) -> Option<Expr>| {
                     let choices =
                         mode.exits.iter().filter_map(|exit| Some((exit.is_taken, value(exit)?)));

@@ -11,6 +11,7 @@ use crate::aliases::Aliases;
 use crate::blocks::Solution;
 use crate::graph::{Expr, Graph, Leaf, ONE, Unknown, ZERO};
 use crate::index::{Row, reduce};
+use crate::jumps::{Entering, Jump};
 use crate::report::Reporter;
 use crate::start::{Problem, Start};
 use crate::states::{self, Selection};
@@ -39,6 +40,8 @@ pub struct Plan {
     pub aliases: Aliases,
     pub start: Start,
     pub checks: Vec<Check>,
+    /// Empty unless they are watched.
+    pub jumps: Vec<Jump>,
     pub flow: Solution,
     pub kept: Vec<Kept>,
     /// What each [`Leaf::Choice`] becomes when the states are chosen, and what turns positive when it is time to.
@@ -84,9 +87,14 @@ impl Aliases {
 
 impl Plan {
     /// `values` are those of the system's numbers that may be compiled in.
-    pub fn of(system: &System, values: &[Option<f64>], sources: &Sources) -> Result<Plan> {
+    pub fn of(
+        system: &System,
+        values: &[Option<f64>],
+        sources: &Sources,
+        watches_jumps: bool,
+    ) -> Result<Plan> {
         let graph = Graph::new();
-        let plan = Plan::make(&graph, system, values, &Reporter { system, sources });
+        let plan = Plan::make(&graph, system, values, &Reporter { system, sources }, watches_jumps);
         if graph.is_full() {
             let title =
                 format!("solving these equations takes more than {} operations", limits::EQUATIONS);
@@ -100,6 +108,7 @@ impl Plan {
         system: &System,
         values: &[Option<f64>],
         reporter: &Reporter,
+        watches_jumps: bool,
     ) -> Result<Plan> {
         let (structure, aliases, slots) =
             (&system.structure, Aliases::of(&system.structure), RefCell::new(Vec::new()));
@@ -189,6 +198,18 @@ impl Plan {
         };
         let start = problem.solve().map_err(|singular| reporter.singular(&singular, true))?;
 
+        let entering = Entering {
+            graph,
+            reporter,
+            items: &items,
+            aliases: &aliases,
+            elders: &elders,
+            reduced: &reduced,
+            start: &start,
+            before: &|unknown| entry(Slot::Before(unknown)),
+        };
+        let jumps = if watches_jumps { entering.jumps() } else { Vec::new() };
+
         let states = states
             .fixed
             .iter()
@@ -217,6 +238,7 @@ impl Plan {
             slots: slots.into_inner(),
             aliases,
             start,
+            jumps,
             flow,
             choices,
             alarms,

@@ -1,11 +1,13 @@
 //! Speaks of equations and signals in the user's terms.
 
+use hemiola_model::Site;
 use hemiola_source::{Class, Diagnostic, Sources, Span};
 use itertools::Itertools;
 
 use crate::blocks::{Block, Singular};
 use crate::graph::Unknown;
 use crate::index::{Imbalance, Row};
+use crate::jumps::Jump;
 use crate::plan::Plan;
 use crate::system::System;
 
@@ -42,8 +44,18 @@ impl Reporter<'_> {
         format!("{}{}", "der ".repeat(order as usize), self.system.signal(signal))
     }
 
-    fn names(&self, unknowns: impl IntoIterator<Item = Unknown>) -> String {
+    pub fn names(&self, unknowns: impl IntoIterator<Item = Unknown>) -> String {
         some(unknowns.into_iter().map(|unknown| format!("`{}`", self.name(unknown))))
+    }
+
+    /// These two are the sites of `warning[jump]`.
+    pub fn guard(&self, at: usize) -> Site {
+        let (.., span) = self.system.structure.guards[at];
+        Site { note: self.system.guard_paths[at].to_string(), ..self.sources.site(span) }
+    }
+
+    pub fn state(&self, jump: &Jump) -> Site {
+        Site { note: jump.name.clone(), ..self.sources.site(jump.span) }
     }
 
     fn equation(&self, (at, order): (usize, u32)) -> String {

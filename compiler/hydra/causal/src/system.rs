@@ -45,6 +45,8 @@ pub struct System {
     /// Of each equation.
     pub paths: Vec<Path>,
     pub guards: Vec<GuardId>,
+    /// Of the switch of each guard.
+    pub guard_paths: Vec<Path>,
     places: FxHashMap<u64, usize>,
     /// The item for the term at each address.
     items: FxHashMap<usize, usize>,
@@ -69,12 +71,13 @@ impl System {
             .for_each(|equation| system.equation(equation));
         system.structure.lasting = system.paths.len();
         groups.iter().flat_map(|group| &group.inits).for_each(|equation| system.equation(equation));
-        for guard in
-            groups.iter().flat_map(|group| &group.switches).flat_map(|switch| &switch.guards)
-        {
-            let item = system.item(&guard.signal);
-            system.structure.guards.push((item, guard.direction, guard.span));
-            system.guards.push(guard.id);
+        for switch in groups.iter().flat_map(|group| &group.switches) {
+            for guard in &switch.guards {
+                let item = system.item(&guard.signal);
+                system.structure.guards.push((item, guard.direction, guard.span));
+                system.guards.push(guard.id);
+                system.guard_paths.push(switch.path().clone());
+            }
         }
         system.structure.columns =
             terms(usize::MAX).map(|term| system.items.get(&term.address()).copied()).collect();

@@ -164,6 +164,13 @@ impl Configuration {
     }
 }
 
+impl Switch {
+    /// The instance that holds it.
+    pub fn path(&self) -> &Path {
+        &self.instance.path
+    }
+}
+
 impl Group {
     fn switch(
         &mut self,

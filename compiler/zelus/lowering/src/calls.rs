@@ -138,7 +138,9 @@ impl<'a> Lowerer<'a> {
                 self.once(|this| this.evaluate(&closure, definition, shape))
             }
             GlobalBody::Defined(definition) => self.instance(closure, definition),
-            GlobalBody::Primitive if global.module == "Axis" => self.axis_primitive(&closure, shape),
+            GlobalBody::Primitive if global.module == "Axis" => {
+                self.axis_primitive(&closure, shape)
+            }
             GlobalBody::Primitive => self.primitive(global, &closure, shape),
             _ => self.external(&closure, shape),
         }

@@ -20,10 +20,11 @@ fn around(axis: &[f64], values: &[Value], x: f64) -> Outcome<Value> {
         return Err(Stop::of(Cause::Index { length: 0 }, 0).into());
     };
     let follows = |a: f64, b: f64| if first <= last { a <= b } else { a >= b };
-    let flaw = (axis.iter().position(|point| point.is_nan()).map(|at| (Cause::PointIsNan, at)))
-        .or((1..axis.len())
-            .find(|&at| !follows(axis[at - 1], axis[at]))
-            .map(|at| (Cause::PointOutOfOrder, at)));
+    let flaw =
+        (axis.iter().position(|point| point.is_nan()).map(|at| (Cause::PointIsNan, at)))
+            .or((1..axis.len())
+                .find(|&at| !follows(axis[at - 1], axis[at]))
+                .map(|at| (Cause::PointOutOfOrder, at)));
     if let Some((cause, at)) = flaw {
         return Err(Stop::of(cause, at as i64).into());
     }

@@ -15,7 +15,8 @@ impl Cell {
     /// A narrow float is written with the few digits that tell it from others of its width, so a
     /// number from a file is rounded to that width too.
     pub fn all(row: Row) -> impl Iterator<Item = Cell> {
-        let cell = move |(at, column): (usize, &Column)| match row.host.widths.round(row.number(at)) {
+        let cell = move |(at, column): (usize, &Column)| match row.host.widths.round(row.number(at))
+        {
             number if column.shape == Shape::Float && number.is_finite() => Cell::Number(number),
             _ => Cell::Text(row.text(at)),
         };

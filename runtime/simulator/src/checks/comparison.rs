@@ -110,7 +110,8 @@ impl Comparison {
             rows.push(Wanted {
                 moment,
                 line: reader.line(),
-                cells: Cell::all(Row { moment, columns: &columns, record: reader.row(), host }).collect(),
+                cells: Cell::all(Row { moment, columns: &columns, record: reader.row(), host })
+                    .collect(),
             });
         }
 

@@ -3,13 +3,14 @@
 mod console;
 mod decisions;
 mod heap;
+mod jumps;
 mod order;
 mod text;
 
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 
-use hemiola_model::{Description, RANDOM_STREAM, Service, Shape, Widths, Word};
+use hemiola_model::{Description, RANDOM_STREAM, Service, Shape, Site, Widths, Word};
 use rand_core::RngCore;
 use rand_pcg::Pcg32;
 
@@ -17,6 +18,7 @@ use crate::{Halt, Outcome, Stop};
 pub(crate) use console::Console;
 pub(crate) use decisions::Decisions;
 pub(crate) use heap::Heap;
+pub use jumps::Jumps;
 pub use text::format_float;
 pub(crate) use text::{format_narrow, parse_float, parse_int};
 
@@ -30,6 +32,8 @@ pub struct Host {
     pub(crate) failure: Option<Box<Halt>>,
     pub(crate) widths: Widths,
     pub(crate) decisions: Decisions,
+    pub(crate) jumps: Jumps,
+    switching: Vec<Site>,
     random: Pcg32,
 }
 
@@ -53,6 +57,8 @@ impl Host {
             failure: None,
             widths: description.widths,
             decisions: Decisions::default(),
+            jumps: Jumps::default(),
+            switching: description.switching.clone(),
             random: generator(seed),
         }
     }
@@ -122,6 +128,14 @@ impl Host {
             }
             Service::Decide => {
                 self.decide(a as usize / 2, a % 2 == 1, f64::from_bits(b), f64::from_bits(c));
+                0
+            }
+            Service::Fire => {
+                self.jumps.fire(self.switching[a as usize].clone(), f64::from_bits(b));
+                0
+            }
+            Service::Jump => {
+                self.jumps.jump(&self.switching[a as usize], f64::from_bits(b), f64::from_bits(c));
                 0
             }
             Service::Seed | Service::SeedFromSystem => {

@@ -55,7 +55,13 @@ impl Range {
         let [a, b, c, d, e] = self.samples;
         let (ends, inner) = (0.5 * (a + e), b + d);
         let (span, slope) = (0.25 * (e - a), 0.5 * FRAC_1_SQRT_2 * (d - b));
-        [0.25 * (ends + inner + c), span + slope, 0.5 * (ends - c), span - slope, 0.25 * (ends - inner + c)]
+        [
+            0.25 * (ends + inner + c),
+            span + slope,
+            0.5 * (ends - c),
+            span - slope,
+            0.25 * (ends - inner + c),
+        ]
     }
 
     /// Whether the piece might hold a new extreme. One with a NaN does not.
@@ -81,7 +87,11 @@ impl Extremes {
             latest: 0.0,
         };
         Extremes {
-            ranges: columns.iter().filter(|column| column.shape == Shape::Float).map(range).collect(),
+            ranges: columns
+                .iter()
+                .filter(|column| column.shape == Shape::Float)
+                .map(range)
+                .collect(),
             longest_piece: length / LEAST_PIECES,
             precision,
             waiting: Vec::new(),
@@ -142,7 +152,12 @@ impl Extremes {
 
     /// In a tiny piece, all that is not a polynomial is rounding. It is taken at another place each
     /// time, and not where the search is, which may be at a jump.
-    fn measure_noise(&mut self, (start, end): (f64, f64), turn: u32, sampler: &mut Sampler) -> Outcome<()> {
+    fn measure_noise(
+        &mut self,
+        (start, end): (f64, f64),
+        turn: u32,
+        sampler: &mut Sampler,
+    ) -> Outcome<()> {
         let width = self.precision.sqrt() * (end - start);
         let first = start + (f64::from(turn) * CUT).fract() * (end - start - width);
         self.sample(first, first + width, sampler)?;

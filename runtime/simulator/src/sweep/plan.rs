@@ -35,7 +35,7 @@ pub struct SweepOptions {
     /// Runs of each combination, with new draws and the next seed [default: 100 with --random, else 1]
     #[arg(long, value_name = "N", value_parser = count::<NonZeroU64>)]
     pub runs: Option<NonZeroU64>,
-    /// Adds the least and the greatest value of each column, over the rows of its trace
+    /// Adds the least and the greatest value of each column, wherever in the run they lie
     #[arg(long)]
     pub extremes: bool,
     /// Does only the runs whose number is I modulo N, with I from 0

@@ -104,7 +104,10 @@ impl<'a> Recorder<'a> {
 
     /// The columns, if their extremes are wanted.
     pub fn searched(&self) -> Option<&[Column]> {
-        self.observer.as_ref().filter(|observer| observer.wants_extremes()).map(|_| &self.columns[..])
+        self.observer
+            .as_ref()
+            .filter(|observer| observer.wants_extremes())
+            .map(|_| &self.columns[..])
     }
 
     pub fn extreme(&mut self, host: &Host, moment: f64, outputs: &[Word]) {

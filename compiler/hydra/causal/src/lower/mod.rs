@@ -6,7 +6,7 @@ mod stage;
 use cranelift_entity::PrimaryMap;
 use hemiola_flow::{Atom, Clock, ClockId, Definition, Equation, Node, NodeKind, Program, Var};
 use hemiola_machine::{Constant, FaultId, Operator, Scalar};
-use hemiola_model::{Cause, Description, Flaw, Port, Shape};
+use hemiola_model::{Cause, Description, Flaw, Port, Service, Shape, Site};
 use hemiola_source::{Span, Symbol};
 use hydra_language::Configuration;
 use itertools::Itertools;
@@ -196,6 +196,15 @@ impl Builder {
     pub fn again_if(&mut self, condition: Atom) {
         let clock = self.when(condition, 1);
         self.on(clock, |this| this.push(Scalar::Bool, Definition::Again));
+    }
+
+    /// Tells the host of a guard or a state, with these numbers, whenever `condition` holds.
+    pub fn report(&mut self, condition: Atom, service: Service, site: Site, numbers: &[Atom]) {
+        let (clock, place) = (self.when(condition, 1), self.description.switching.len());
+        self.description.switching.push(site);
+        let operands = [Atom::of(place as i64)].into_iter().chain(numbers.iter().copied());
+        let call = Definition::Apply(Operator::Service(service, None), operands.collect());
+        self.on(clock, |this| this.push(Scalar::Bool, call));
     }
 
     pub fn check(&mut self, holds: Atom, flaw: Flaw, span: Span, message: String) {

@@ -82,7 +82,12 @@ pub fn solve(stage: &mut Stage, builder: &mut Builder, newton: &Newton) {
         let old = Progress::of(&carried);
         let [working, resting] = [0, 1].map(|value| builder.when(old.is_done, value));
         let new = builder.on(working, |builder| {
-            iterate(&mut Stage { plan, is_start, clock: working, atoms }, builder, newton, &old)
+            iterate(
+                &mut Stage { plan, is_start, clock: working, atoms, jumps: Vec::new() },
+                builder,
+                newton,
+                &old,
+            )
         });
         for (&result, first, old, new) in izip!(&results, firsts, carried, new.atoms()) {
             let next = builder.push(

@@ -20,6 +20,8 @@ pub struct Stage<'p> {
     pub is_start: bool,
     pub clock: ClockId,
     pub atoms: Memo<Atom>,
+    /// The size and the scale of each jump of the plan. They are 0 once it has been entered.
+    pub jumps: Vec<[Atom; 2]>,
 }
 
 impl<'p> Stage<'p> {
@@ -39,8 +41,15 @@ impl<'p> Stage<'p> {
                 .collect()
         };
         let (entering, staying) = (builder.when(is_entered, 1), builder.when(is_entered, 0));
-        let mut start = Stage { plan, is_start: true, clock: entering, atoms: given() };
-        let mut flow = Stage { plan, is_start: false, clock: builder.clock, atoms: given() };
+        let mut start =
+            Stage { plan, is_start: true, clock: entering, atoms: given(), jumps: Vec::new() };
+        let mut flow = Stage {
+            plan,
+            is_start: false,
+            clock: builder.clock,
+            atoms: given(),
+            jumps: Vec::new(),
+        };
         start.set(Leaf::Time, builder.emit(Scalar::Float, Definition::Time));
         for check in &plan.checks {
             let holds = start.atom(builder, check.holds);
@@ -54,6 +63,11 @@ impl<'p> Stage<'p> {
             builder
                 .emit(Scalar::Float, Definition::Merge(vec![(entering, first), (staying, later)]))
         };
+
+        for jump in &plan.jumps {
+            flow.jumps
+                .push([jump.size, jump.scale].map(|expr| starting(builder, expr, Atom::of(0.0))));
+        }
 
         // When the states are chosen again, all that is integrated takes the value that the constraints gave it.
         let rechosen = builder.memory(false);
