@@ -138,3 +138,10 @@ fn the_code_of_a_ladder_grows_as_its_sections() {
     });
     assert!((5 * short..=11 * short).contains(&long), "{short} and {long} lines");
 }
+
+#[test]
+fn a_jump_that_comes_again_is_warned_of_once() {
+    let folder = folder(&[("m.hydra", include_str!("cases/hydra/forced_jump.hydra"))]);
+    let (_, errors) = finish(&mut hemiola(&folder, "run m.hydra --until 20 --final"), 0);
+    assert_eq!(errors.matches("warning[jump]").count(), 1, "{errors}");
+}

@@ -205,3 +205,37 @@ fn what_no_run_would_take_is_refused_at_once() {
     }
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
 }
+
+#[test]
+fn extremes_change_no_bit_of_a_run() {
+    let folder = folder(&[("m.zls", include_str!("../examples/stick_slip.zls"))]);
+    for solver in ["auto", "dopri5", "dop853", "radau", "rk4"] {
+        let [plain, searched] = ["", " --extremes"].map(|flag| {
+            let sweep = format!("sweep m.zls --runs 1 --until 20 --solver {solver}{flag}");
+            table(&finish(&mut hemiola(&folder, &sweep), 0).0).remove(0)
+        });
+        assert!(plain.iter().all(|(name, value)| searched[name] == *value), "{solver}");
+    }
+}
+
+#[test]
+fn extremes_are_found_in_a_crowd_of_parts() {
+    let model = "let hybrid lag w = y where
+          rec der y = v init 0.0 and der v = w *. w *. (1.0 -. y) -. 0.4 *. w *. v init 0.0
+        let hybrid main () = ys where
+          forall i in 1 .. 150, y out ys do y = lag (100.0 +. float i) done";
+    let folder = folder(&[("m.zls", model)]);
+    let (text, _) = finish(&mut hemiola(&folder, "sweep m.zls --runs 1 --until 0.5 --extremes"), 0);
+    let peak = 1.0 + (-0.2 * std::f64::consts::PI / 0.96_f64.sqrt()).exp();
+    for part in 0..150 {
+        assert!((numbers(&text, &format!("ys[{part}].max"))[0] - peak).abs() < 1e-5, "{part}");
+    }
+}
+
+#[test]
+fn a_result_too_quick_for_the_search_gets_a_warning() {
+    let model = "let hybrid main () = y where y = sin (1e8 *. Sources.time ())";
+    let folder = folder(&[("m.zls", model)]);
+    let (_, errors) = finish(&mut hemiola(&folder, "sweep m.zls --runs 1 --extremes"), 0);
+    assert_eq!(errors.matches("warning[extremes]: `y` changes too quickly").count(), 1);
+}

@@ -164,7 +164,7 @@ impl Lowerer<'_> {
         let is_named = |leaf: &&Leaf| {
             leaf.variable().is_none_or(|own| self.build.node.equations[own].name.is_some())
         };
-        if variable.is_hidden() || self.lookup.is_some() || leaves.iter().all(is_named) {
+        if variable.is_hidden() || self.tables.call.is_some() || leaves.iter().all(is_named) {
             return;
         }
         for (leaf, part) in leaves.into_iter().zip(self.shape_of(id).leaves(&variable.name)) {

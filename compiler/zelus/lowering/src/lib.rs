@@ -55,7 +55,7 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
         description: Description { widths: request.wishes.widths, ..Description::default() },
         text_handles: FxHashMap::default(),
         work: Work::default(),
-        lookup: None,
+        tables: tables::Tables::default(),
         forgets: request.wishes.forgets,
     };
     let main = lowerer.top(request)?;
@@ -90,8 +90,7 @@ struct Lowerer<'a> {
     description: Description,
     text_handles: FxHashMap<Vec<u8>, u64>,
     work: Work,
-    /// The user's call, while a function of `Tables` is lowered in its place.
-    lookup: Option<Span>,
+    tables: tables::Tables,
     forgets: bool,
 }
 

@@ -3,11 +3,21 @@
 use hemiola_flow::{Atom, Clock};
 use hemiola_machine::Operator::*;
 use hemiola_model::{Cause, Shape};
+use hemiola_source::Span;
+use rustc_hash::FxHashMap;
 use zelus_typing::tree::Definition;
 
 use crate::calls::is_closed;
 use crate::value::{Closure, Value};
 use crate::{Lowerer, Result};
+
+#[derive(Default)]
+pub struct Tables {
+    /// The user's call, while a function of `Tables` is lowered in its place.
+    pub call: Option<Span>,
+    /// Of the axes that are checked before the run.
+    directions: FxHashMap<Value, Value>,
+}
 
 impl<'a> Lowerer<'a> {
     /// A function of `Tables` is lowered in place. A node would copy the arrays that it is given,
@@ -18,16 +28,16 @@ impl<'a> Lowerer<'a> {
         definition: &'a Definition,
         shape: &Shape,
     ) -> Result<Value> {
-        let outer = self.lookup;
-        self.lookup = outer.or(Some(self.build.span));
+        let outer = self.tables.call;
+        self.tables.call = outer.or(Some(self.build.span));
         let value = self.evaluate(closure, definition, shape);
-        self.lookup = outer;
+        self.tables.call = outer;
         value
     }
 
     /// The values of `axis.zli`.
     pub fn axis_primitive(&mut self, closure: &Closure, result: &Shape) -> Result<Value> {
-        self.build.span = self.lookup.unwrap_or(self.build.span);
+        self.build.span = self.tables.call.unwrap_or(self.build.span);
         match &closure.arguments[..] {
             [_size, operands] => self.around(operands.members(), result),
             operands => {
@@ -45,9 +55,13 @@ impl<'a> Lowerer<'a> {
             self.checked(Atom::of(false), Atom::of(0), Cause::Index { length });
             return Ok(Value::zero(result));
         }
-        let direction = match is_closed(axis) {
-            true => self.once(|this| Ok(this.direction(axis, length)))?,
-            false => self.direction(axis, length),
+        let direction = match self.tables.directions.get(axis) {
+            Some(known) => known.clone(),
+            None if is_closed(axis) => {
+                let direction = self.once(|this| Ok(this.direction(axis, length)))?;
+                self.tables.directions.entry(axis.clone()).or_insert(direction).clone()
+            }
+            None => self.direction(axis, length),
         };
         let direction = self.atom(&direction);
         let count = self.points_reached(axis, length, direction, x);

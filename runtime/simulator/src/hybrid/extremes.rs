@@ -21,9 +21,15 @@ const CUT: f64 = SQRT_2 / 3.0;
 const ACCURACY: f64 = 1e-9;
 /// The estimate of an error is multiplied by this.
 const CAUTION: f64 = 8.0;
-/// Rounding is measured again after so many cuts, and one piece is given up after so many.
+/// Rounding is measured again after so many cuts.
 const CUTS_BETWEEN_MEASURES: u32 = 16;
+/// The cuts of one piece that a result may ask for, and once that has not been enough.
 const MOST_CUTS: u32 = 1 << 16;
+const FEW_CUTS: u32 = 64;
+
+/// Each step of any part ends a stretch of the search, and each sample reads all parts. So among
+/// more parts than this, the short stretches get no more than so many samples in a step.
+pub const CROWD: usize = 128;
 
 /// Computes the results at a time, and shows them to [`Extremes::see`].
 pub type Sampler<'s> = dyn FnMut(&mut Extremes, f64) -> Outcome<()> + 's;
@@ -34,6 +40,7 @@ struct Range {
     greatest: f64,
     /// The most that rounding has been seen to move it. No piece is cut to look into that.
     noise: f64,
+    most_cuts: u32,
     /// At the points of the piece at hand.
     samples: [f64; POINTS.len()],
     latest: f64,
@@ -43,6 +50,10 @@ pub struct Extremes {
     ranges: Vec<Range>,
     longest_piece: f64,
     precision: f64,
+    /// The shortest step of any part in a crowd, or else 0.
+    pub shortest_step: f64,
+    /// The time up to which the flow has been looked at.
+    reached: f64,
     /// The pieces that are still to be looked at.
     waiting: Vec<(f64, f64)>,
     /// A result that changed too quickly for the search, and the time.
@@ -83,6 +94,7 @@ impl Extremes {
             least: f64::NAN,
             greatest: f64::NAN,
             noise: 0.0,
+            most_cuts: MOST_CUTS,
             samples: [0.0; POINTS.len()],
             latest: 0.0,
         };
@@ -94,6 +106,8 @@ impl Extremes {
                 .collect(),
             longest_piece: length / LEAST_PIECES,
             precision,
+            shortest_step: 0.0,
+            reached: 0.0,
             waiting: Vec::new(),
             unresolved: None,
         }
@@ -110,8 +124,21 @@ impl Extremes {
         })
     }
 
+    fn spacing(&self) -> f64 {
+        (self.shortest_step / CROWD as f64).min(self.longest_piece / POINTS.len() as f64)
+    }
+
+    /// Whether a flow that ends at this time is to be looked at.
+    pub fn is_due(&self, end: f64) -> bool {
+        end - self.reached >= self.spacing()
+    }
+
     /// Searches a flow from `start` to `end`.
     pub fn search(&mut self, start: f64, end: f64, sampler: &mut Sampler) -> Outcome<()> {
+        self.reached = end;
+        if start < end && end - start < self.spacing() {
+            return sampler(self, end);
+        }
         // An empty run gives NaN, which counts as 0.
         let count = ((end - start) / self.longest_piece).ceil() as u32;
         let border = |at: u32| (start + (end - start) * f64::from(at) / f64::from(count)).min(end);
@@ -125,15 +152,17 @@ impl Extremes {
         while let Some((start, end)) = self.waiting.pop() {
             self.sample(start, end, sampler)?;
             let cut = start + CUT * (end - start);
-            let open = self.ranges.iter().find(|range| range.is_open(self.precision));
+            let is_open =
+                |range: &&mut Range| cuts < range.most_cuts && range.is_open(self.precision);
+            let open = self.ranges.iter_mut().find(is_open);
             let Some(open) = open.filter(|_| end - start > 16.0 * f64::EPSILON * whole.1) else {
                 continue;
             };
-            if cuts == MOST_CUTS {
-                self.unresolved = Some((open.column.name.clone(), start));
-                break;
-            }
             cuts += 1;
+            if cuts == MOST_CUTS {
+                (self.unresolved, open.most_cuts) =
+                    (Some((open.column.name.clone(), start)), FEW_CUTS);
+            }
             if cuts % CUTS_BETWEEN_MEASURES == 0 {
                 self.measure_noise(whole, cuts, sampler)?;
             }

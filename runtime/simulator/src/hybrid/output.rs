@@ -3,7 +3,7 @@
 use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
-use super::extremes::Extremes;
+use super::extremes::{CROWD, Extremes};
 use super::part::Part;
 use super::sampling::Sampling;
 use super::world::Common;
@@ -205,12 +205,29 @@ impl<M: Model> Run<'_, '_, M> {
             }
             self.checks.require(&self.output.row)?;
         }
-        if self.output.extremes.is_none() {
-            return Ok(());
+        if self.is_search_due(limit.min(self.end)) {
+            // If the search fails, the rows before that are written.
+            self.rows_before(limit)?;
+            self.search_extremes(start.max(first), limit.min(self.end))?;
         }
-        // If the search fails, the rows before that are written.
-        self.rows_before(limit)?;
-        self.search_extremes(start.max(first), limit.min(self.end))
+        Ok(())
+    }
+
+    /// Whether the flow up to this time is to be searched for extremes.
+    fn is_search_due(&mut self, end: f64) -> bool {
+        let solvers = self.solvers();
+        let Some(extremes) = &mut self.output.extremes else { return false };
+        if solvers <= CROWD {
+            return true;
+        }
+        let step = |at: usize| self.parts[at].solver.segment.length();
+        extremes.shortest_step =
+            self.due.iter().map(|&at| step(at)).fold(extremes.shortest_step, f64::min);
+        let is_due = extremes.is_due(end);
+        if is_due {
+            extremes.shortest_step = (0..solvers).map(step).fold(f64::INFINITY, f64::min);
+        }
+        is_due
     }
 
     fn search_extremes(&mut self, start: f64, end: f64) -> Outcome<()> {
