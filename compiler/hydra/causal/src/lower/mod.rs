@@ -198,8 +198,9 @@ impl Builder {
         self.on(clock, |this| this.push(Scalar::Bool, Definition::Again));
     }
 
-    /// Tells the host of a guard or a state, with these numbers, whenever `condition` holds.
+    /// Tells the host of a guard or a state, with these numbers, in each reaction where `condition` holds.
     pub fn report(&mut self, condition: Atom, service: Service, site: Site, numbers: &[Atom]) {
+        let condition = self.at_event(condition);
         let (clock, place) = (self.when(condition, 1), self.description.switching.len());
         self.description.switching.push(site);
         let operands = [Atom::of(place as i64)].into_iter().chain(numbers.iter().copied());
