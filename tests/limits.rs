@@ -97,6 +97,20 @@ fn large_types_arrays_and_files() {
     is_refused("check", &" ".repeat(17 << 20));
 }
 
+/// Each room has a mode and a clock of its own, and one crossing reads them all.
+#[test]
+fn the_cascade_check_of_a_thousand_automata() {
+    let rooms: Vec<String> = (1..=1000).map(|at| format!("room {at}.0")).collect();
+    let program = format!(
+        "let hybrid room wait = y where automaton
+           | On -> local t in do der t = 1.0 init 0.0 and y = t until up (t -. wait) then Off
+           | Off -> do y = 0.0 until (period (1.0 | 1.0)) then On end
+         let hybrid main () = n where rec n = present up ({} -. 9.0) -> last n + 1 init 0",
+        rooms.join(" +. ")
+    );
+    assert_eq!(hemiola("check --deny-warnings", &program), (Some(0), String::new()));
+}
+
 #[test]
 fn a_sum_of_ten_thousand_terms() {
     ends_with(

@@ -1,5 +1,7 @@
 //! Seeded random programs. `HEMIOLA_SEEDS=FIRST..END` picks other seeds than the usual few hundred.
 
+mod cascades;
+mod cascading_programs;
 mod choices;
 mod constraints;
 mod expressions;

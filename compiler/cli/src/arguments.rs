@@ -72,6 +72,9 @@ pub struct Check {
     pub files: Vec<PathBuf>,
     #[command(flatten)]
     pub search: Search,
+    /// Gives a static parameter or an input, which the cascade check otherwise takes to have any value; may repeat
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<hemiola_simulator::Setting>,
     /// Gives status 1 on any warning
     #[arg(long)]
     pub deny_warnings: bool,
@@ -87,7 +90,7 @@ pub struct Check {
 pub enum Show {
     /// The type of each definition
     Types,
-    /// Which crossings may trigger which
+    /// Which events may trigger which, and the most reactions at one time
     Cascades,
     /// Which variables depend on each other
     Clusters,

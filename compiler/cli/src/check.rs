@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use hemiola_flow::analysis::{Cascades, clusters};
-use hemiola_pipeline::{Checked, Failure, Outcome, Reporter, first_configuration, print};
-use hemiola_simulator::Halt;
+use hemiola_flow::analysis::{Cascades, Links, clusters};
+use hemiola_pipeline::{Checked, Failure, Outcome, Reporter, first_configuration, print, usage};
+use hemiola_simulator::{Halt, Setting};
 use hemiola_source::{Class, Diagnostic, Sources, Span};
 use hydra_causal::Step;
 use itertools::Itertools;
@@ -23,9 +23,15 @@ struct Shown {
 /// Checks every file, whatever the others give. The worst status counts.
 pub fn check(arguments: &Check) -> Outcome<()> {
     let (mut status, mut listed, mut answers) = (0, Vec::new(), Vec::new());
+    let mut unused = arguments.set.clone();
     for path in &arguments.files {
-        let mut reporter = Reporter::default();
-        let (diagnostics, shown) = match check_file(path, arguments, &mut reporter) {
+        let (mut reporter, mut left) = (Reporter::default(), arguments.set.clone());
+        let found = check_file(path, arguments, &mut left, &mut reporter);
+        // A file with errors may be the one that takes a setting.
+        let is_whole =
+            found.as_ref().is_ok_and(|(found, _)| !found.iter().any(Diagnostic::is_error));
+        unused.retain(|setting| is_whole && left.contains(setting));
+        let (diagnostics, shown) = match found {
             Ok(found) => found,
             Err(Failure::Program(diagnostic)) => (vec![*diagnostic], Vec::new()),
             Err(failure) => {
@@ -52,15 +58,22 @@ pub fn check(arguments: &Check) -> Outcome<()> {
     if arguments.format == Format::Json {
         print(format_args!("{:#}\n", json!({ "diagnostics": listed, "shown": answers })))?;
     }
+    if let Some(Setting { name, .. }) = unused.first() {
+        return Err(usage(format!(
+            "--set {name}: no hybrid model that is checked has such a static parameter or input"
+        )));
+    }
     if status == 0 { Ok(()) } else { Err(Box::new(Halt::Exit(status)).into()) }
 }
 
 fn check_file(
     path: &Path,
     arguments: &Check,
+    settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
-    let (checked, diagnostics) = hemiola_pipeline::check(path, &arguments.search, reporter)?;
+    let (checked, diagnostics) =
+        hemiola_pipeline::check(path, &arguments.search, settings, reporter)?;
     let (wants, mut shown) = (|show| arguments.show.contains(&show), Vec::new());
     let skipped = |name: &str, why: &str| Shown {
         text: format!("{name} is not analysed: {why}\n"),
@@ -76,18 +89,19 @@ fn check_file(
                     .filter(|_| wants(Show::Types))
                     .map(|&id| show_type(&program, id)),
             );
-            for (id, flow) in
+            for (id, model) in
                 models.into_iter().filter(|_| wants(Show::Cascades) || wants(Show::Clusters))
             {
                 let name = program.globals[id].name.as_str();
-                match flow {
-                    Ok(flow) => {
+                match model {
+                    Ok(model) => {
+                        shown
+                            .extend(wants(Show::Cascades).then(|| {
+                                show_cascades(name, &model.cascades(), &reporter.sources)
+                            }));
                         shown.extend(
-                            wants(Show::Cascades).then(|| {
-                                show_cascades(name, &Cascades::of(&flow), &reporter.sources)
-                            }),
+                            wants(Show::Clusters).then(|| show_clusters(name, &model.flow)),
                         );
-                        shown.extend(wants(Show::Clusters).then(|| show_clusters(name, &flow)));
                     }
                     Err(error) => shown.push(skipped(name, &error.title)),
                 }
@@ -105,6 +119,9 @@ fn check_file(
                 .definitions()
                 .find(|(_, name)| *name == "main")
                 .or(program.definitions().last());
+            shown.extend(main.filter(|_| wants(Show::Cascades)).map(|(_, name)| {
+                skipped(&name, "the cascade check leaves aside the inside of a noncausal model")
+            }));
             if let Some((definition, name)) = main.filter(|_| wants(Show::Causality)) {
                 let first = first_configuration(&program, definition, &reporter.sources)?;
                 shown.push(first.map_or_else(
@@ -144,11 +161,13 @@ fn numbers(positions: &[usize], separator: &str) -> String {
 }
 
 fn show_cascades(name: &str, cascades: &Cascades, sources: &Sources) -> Shown {
-    let (mut text, mut crossings) = (format!("cascades of {name}\n"), Vec::new());
-    for (at, (crossing, triggers)) in cascades.crossings().enumerate() {
-        let site = sources.site(crossing.span);
+    let (mut text, mut listed) = (format!("cascades of {name}\n"), Vec::new());
+    let (Links { events, longest }, bound, aside) =
+        (cascades.links(), cascades.bound(), cascades.left_aside());
+    for (at, (event, triggers)) in events.into_iter().enumerate() {
+        let site = sources.site(event.span);
         let instance =
-            crossing.instance.map(|instance| format!(" (instance {instance})")).unwrap_or_default();
+            event.instance.map(|instance| format!(" (instance {instance})")).unwrap_or_default();
         let arrow = if triggers.is_empty() { "" } else { " -> " };
         text += &format!(
             "  {}: {} at {}{instance}{arrow}{}\n",
@@ -157,15 +176,17 @@ fn show_cascades(name: &str, cascades: &Cascades, sources: &Sources) -> Shown {
             site.position,
             numbers(&triggers, ", ")
         );
-        crossings.push(json!({ "text": site.excerpt, "place": place(crossing.span, sources), "instance": crossing.instance, "triggers": triggers }));
+        listed.push(json!({ "text": site.excerpt, "place": place(event.span, sources), "instance": event.instance, "triggers": triggers }));
     }
-    let longest = cascades.longest();
     text += &match longest.as_deref() {
-        None => "  longest cascade: unbounded, as the graph has a cycle\n".to_owned(),
-        Some([]) => "  no crossings\n".to_owned(),
+        None => "  longest cascade: unbounded\n".to_owned(),
+        Some([]) => "  no events\n".to_owned(),
         Some(chain) => format!("  longest cascade: {} ({})\n", chain.len(), numbers(chain, " -> ")),
     };
-    Shown { text, data: json!({ "name": name, "crossings": crossings, "longest": longest }) }
+    text.extend(bound.map(|bound| format!("  bound: {bound} reactions at one time\n")));
+    text.extend(aside.iter().map(|what| format!("  left aside: {what}\n")));
+    let data = json!({ "name": name, "crossings": listed, "longest": longest, "bound": bound, "left_aside": aside });
+    Shown { text, data }
 }
 
 fn show_clusters(name: &str, flow: &hemiola_flow::Program) -> Shown {

@@ -1,6 +1,6 @@
 //! `hemiola emit dot` and `emit doc`: a Zélus file as a drawing, and as a page of reference.
 
-use hemiola_flow::analysis::Cascades;
+use hemiola_flow::analysis::Links;
 use hemiola_pipeline::{
     Checked, Failure, Language, Outcome, Reporter, WholeModel, check, print, usage,
 };
@@ -20,7 +20,7 @@ pub fn write(
     writer: Writer,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    let (checked, diagnostics) = check(&file, &search, reporter)?;
+    let (checked, diagnostics) = check(&file, &search, &mut Vec::new(), reporter)?;
     check_distinct(reporter.sources.paths(&[]), &output)?;
     reporter.show(&diagnostics);
     let text = match checked {
@@ -85,11 +85,11 @@ fn automaton(at: usize, chart: &Chart, sources: &Sources) -> String {
     cluster(&format!("a{at}"), &label, states.chain(start).chain(arrows))
 }
 
-fn cascades(at: usize, name: &str, cascades: &Cascades, sources: &Sources) -> String {
-    let lines = cascades.crossings().enumerate().flat_map(|(own, (crossing, triggers))| {
-        let (site, place) = (sources.site(crossing.span), sources.position(crossing.span));
+fn cascades(at: usize, name: &str, links: Links, sources: &Sources) -> String {
+    let lines = links.events.into_iter().enumerate().flat_map(|(own, (event, triggers))| {
+        let (site, place) = (sources.site(event.span), sources.position(event.span));
         let instance =
-            crossing.instance.map(|instance| format!(", instance {instance}")).unwrap_or_default();
+            event.instance.map(|instance| format!(", instance {instance}")).unwrap_or_default();
         let label = format!(
             "{}\n{}:{}{instance}",
             site.excerpt,
@@ -99,7 +99,7 @@ fn cascades(at: usize, name: &str, cascades: &Cascades, sources: &Sources) -> St
         let arrows = triggers.into_iter().map(move |other| format!("c{at}_{own} -> c{at}_{other}"));
         [format!("c{at}_{own} [label={}, style=solid]", quoted(&label))].into_iter().chain(arrows)
     });
-    cluster(&format!("c{at}"), &format!("crossings of {name}, and which may trigger which"), lines)
+    cluster(&format!("c{at}"), &format!("events of {name}, and which may trigger which"), lines)
 }
 
 /// The automata of the file, and the cascade graph of each of its models.
@@ -111,8 +111,13 @@ pub fn dot(program: &Program, models: &[WholeModel], sources: &Sources) -> Strin
         .filter(|chart| sources.file(chart.span).start == 0)
         .sorted_by_key(|chart| chart.span);
     let automata = own.enumerate().map(|(at, chart)| automaton(at, chart, sources));
-    let graphs = models.iter().enumerate().filter_map(|(at, (id, flow))| {
-        Some(cascades(at, &program.globals[*id].name, &Cascades::of(flow.as_ref().ok()?), sources))
+    let graphs = models.iter().enumerate().filter_map(|(at, (id, model))| {
+        Some(cascades(
+            at,
+            &program.globals[*id].name,
+            model.as_ref().ok()?.cascades().links(),
+            sources,
+        ))
     });
     let style = "rankdir=LR;\n  graph [fontname=Helvetica, color=gray];\n  node [fontname=Helvetica, shape=box, style=rounded];\n  edge [fontname=Helvetica, fontsize=11];";
     format!("digraph {{\n  {style}\n{}}}\n", automata.chain(graphs).join(""))

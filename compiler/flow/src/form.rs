@@ -200,10 +200,13 @@ pub enum Definition {
         argument: Atom,
         restart: Atom,
     },
-    /// Asks for a reaction at `date`. It has no value, nor has the next.
+    /// Asks for a reaction at `date`. Its first tick comes `phase` after `restart` holds. It has no
+    /// value, nor has the next.
     Timer {
         date: Atom,
         due: Atom,
+        restart: Atom,
+        phase: Atom,
     },
     /// Asks for another reaction at this time.
     Again,
@@ -266,9 +269,12 @@ impl Definition {
             | Accumulator { first: atom, .. } => visit(atom),
             Last { of, slope, .. } => [of].into_iter().chain(slope).for_each(visit),
             Bound { plus, minus, limit, .. } => [plus, minus, limit].into_iter().for_each(visit),
-            Up { argument: a, restart: b }
-            | Timer { date: a, due: b }
-            | Watch { is_set: a, to: b } => [a, b].into_iter().for_each(visit),
+            Timer { date, due, restart, phase } => {
+                [date, due, restart, phase].into_iter().for_each(visit)
+            }
+            Up { argument: a, restart: b } | Watch { is_set: a, to: b } => {
+                [a, b].into_iter().for_each(visit)
+            }
             Void
             | Input
             | Index

@@ -124,7 +124,10 @@ impl Printer<'_> {
             Up { argument, restart } => {
                 format!("up {} afresh if {}", atom(argument), atom(restart))
             }
-            Timer { date, due } => format!("timer at {} due if {}", atom(date), atom(due)),
+            Timer { date, due, restart, phase } => {
+                let [date, due, restart, phase] = [date, due, restart, phase].map(atom);
+                format!("timer at {date} due if {due}, after {phase} afresh if {restart}")
+            }
             Again => "again".to_owned(),
             Watch { is_set, to } => format!("watch set to {} if {}", atom(to), atom(is_set)),
             Guard => "guard".to_owned(),

@@ -118,8 +118,13 @@ impl Verifier<'_> {
             Last { of, slope, .. } => {
                 read(of, scalar).and(slope.iter().try_for_each(|slope| read(slope, Scalar::Float)))
             }
-            Up { argument: value, restart: flag } | Timer { date: value, due: flag } => {
-                read(value, Scalar::Float).and(read(flag, Scalar::Bool))
+            Up { argument, restart } => {
+                read(argument, Scalar::Float).and(read(restart, Scalar::Bool))
+            }
+            Timer { date, due, restart, phase } => {
+                [(date, due), (phase, restart)].into_iter().try_for_each(|(time, flag)| {
+                    read(time, Scalar::Float).and(read(flag, Scalar::Bool))
+                })
             }
             Accumulator { first, next, over } => {
                 let inside = node.loops_of(*next);

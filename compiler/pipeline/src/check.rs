@@ -2,21 +2,17 @@
 
 use std::path::Path;
 
-use hemiola_flow::analysis::Cascades;
-use hemiola_model::{Port, Shape};
-use hemiola_source::{Class, Diagnostic};
+use hemiola_simulator::Setting;
+use hemiola_source::Diagnostic;
 use hydra_causal::Changing;
 use itertools::Itertools;
 use zelus_analysis::Analysis;
-use zelus_typing::interface::{Refusal, Request, Wishes};
-use zelus_typing::tree::{GlobalId, Kind, Program};
+use zelus_typing::tree::Program;
 
 use crate::arguments::Search;
+use crate::cascades::{WholeModel, whole_models};
 use crate::report::{Failure, Outcome, Reporter};
 use crate::{Constraints, Imperative, Language, Noncausal, files};
-
-/// A hybrid definition that nothing else uses, as one node, or why it cannot be made one.
-pub type WholeModel = (GlobalId, Result<hemiola_flow::Program, Box<Diagnostic>>);
 
 /// What the checks have made of a file.
 pub enum Checked {
@@ -28,13 +24,15 @@ pub enum Checked {
     Unreadable,
 }
 
+/// The settings that the cascade check takes are removed.
 pub fn check(
     path: &Path,
     search: &Search,
+    settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Checked, Vec<Diagnostic>)> {
     let checked = match Language::of(path)? {
-        Language::Zelus => check_zelus(path, search, reporter),
+        Language::Zelus => check_zelus(path, search, settings, reporter),
         Language::Hydra => check_noncausal(path, search, reporter),
         Language::Lince => Imperative::check(path, search, reporter)
             .map(|program| (Checked::Lince(program), Vec::new())),
@@ -67,19 +65,15 @@ pub fn analyse(
 fn check_zelus(
     path: &Path,
     search: &Search,
+    settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Checked, Vec<Diagnostic>)> {
     let (program, Analysis { mut diagnostics, .. }) = analyse(path, search, reporter)?;
-    let (is_whole, mut models) = (!diagnostics.iter().any(Diagnostic::is_error), Vec::new());
-    for id in program.top.iter().copied().filter(|&id| is_whole && is_whole_model(&program, id)) {
-        match flatten(&program, id) {
-            Err(error) if error.class == Class::LIMIT => return Err(error.into()),
-            flow => {
-                diagnostics.extend(flow.iter().flat_map(|flow| Cascades::of(flow).warnings()));
-                models.push((id, flow));
-            }
-        }
-    }
+    let (models, warnings) = match diagnostics.iter().any(Diagnostic::is_error) {
+        true => Default::default(),
+        false => whole_models(&program, settings, &reporter.sources)?,
+    };
+    diagnostics.extend(warnings);
     let places = |diagnostic: &Diagnostic| {
         (diagnostic.title.clone(), diagnostic.labels.iter().map(|label| label.span).collect_vec())
     };
@@ -116,35 +110,4 @@ pub fn first_configuration<'a>(
     let model =
         hydra_causal::Model { program, sources, definition, arguments: &[], all_variables: false };
     parameters.is_empty().then(|| Changing::new(model)).transpose()
-}
-
-/// Cascades depend on how instances are joined, so they are looked for in what nothing else uses.
-fn is_whole_model(program: &Program, id: GlobalId) -> bool {
-    let global = &program.globals[id];
-    global.definition().is_some_and(|definition| definition.kind == Kind::Continuous)
-        && (!global.is_used || global.name == "main")
-}
-
-/// Static parameters get stand-ins: 2 for a size, and for a float one that decides nothing.
-fn flatten(program: &Program, main: GlobalId) -> Result<hemiola_flow::Program, Box<Diagnostic>> {
-    let stand_in = |scalar: Shape| match scalar {
-        Shape::Float => f64::NAN.to_bits(),
-        other => 2 * u64::from(other == Shape::Int),
-    };
-    let mut static_values =
-        |port: &Port| Ok((port.shape.scalars().into_iter().map(stand_in).collect(), Vec::new()));
-    let mut flow = zelus_lowering::lower(
-        program,
-        Request {
-            main,
-            static_values: &mut static_values,
-            wishes: Wishes { all_variables: true, ..Wishes::default() },
-        },
-    )
-    .map_err(|refusal| match refusal {
-        Refusal::Program(error) => error,
-        Refusal::Parameter(_) => unreachable!("every parameter has a stand-in"),
-    })?;
-    hemiola_flow::normalise(&mut flow, &mut |_, _, _| ())?;
-    Ok(flow)
 }

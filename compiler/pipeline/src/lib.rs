@@ -9,6 +9,7 @@
 //! The crate then has `include!(concat!(env!("OUT_DIR"), "/pilot.rs"));`.
 
 mod arguments;
+mod cascades;
 mod check;
 mod choice;
 mod files;
@@ -20,7 +21,8 @@ mod report;
 mod verifier;
 
 pub use arguments::{Fixed, Search, Top};
-pub use check::{Checked, WholeModel, check, first_configuration};
+pub use cascades::WholeModel;
+pub use check::{Checked, check, first_configuration};
 pub use choice::{accept, place_properties, request};
 pub use files::Language;
 pub use module::{Module, Refused};

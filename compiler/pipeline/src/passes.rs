@@ -1,7 +1,6 @@
 //! The passes, in order.
 
 use hemiola_flow::Cut;
-use hemiola_flow::analysis::Cascades;
 use hemiola_model::{Description, Function, Shape};
 use hemiola_simulator::{Partition, Setting};
 use hemiola_source::{Class, Diagnostic, Sources};
@@ -11,7 +10,7 @@ use crate::arguments::{Fixed, Top};
 use crate::choice::{accept, place_properties, request};
 use crate::report::{Outcome, Reporter, usage};
 use crate::verifier::{Verifier, check_records};
-use crate::{Imperative, Language, Noncausal};
+use crate::{Imperative, Language, Noncausal, cascades};
 
 #[derive(Clone)]
 pub struct Compiled {
@@ -126,7 +125,7 @@ fn lower(
         all_variables,
         forgets: matches!(purpose, Purpose::Speed(Simulation { is_searched: true, .. })),
         widths: top.widths(),
-        open_scalars: &[],
+        ..Wishes::default()
     };
     let lower = |open_scalars| {
         let (mut left, wishes) = (settings.clone(), Wishes { open_scalars, ..wishes });
@@ -146,7 +145,7 @@ fn lower(
     *settings = left;
 
     normalise(&mut flow, top)?;
-    reporter.show(&Cascades::of(&flow).warnings());
+    reporter.show(&cascades::warnings(&flow, settings, &reporter.sources));
     place_properties(&mut flow.description, &program, main, &reporter.sources);
     hemiola_flow::trace_reliance(&mut flow);
     if let Purpose::Speed(Simulation { shows_modes: true, .. }) = purpose {

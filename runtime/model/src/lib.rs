@@ -236,6 +236,8 @@ pub enum Cause {
     /// These two are of the axis of a table.
     PointOutOfOrder,
     PointIsNan,
+    /// A period, or its phase, is too small to advance time.
+    Period,
     /// The service that failed says why.
     Service,
     Program(Misstep),

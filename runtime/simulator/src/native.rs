@@ -113,6 +113,7 @@ impl Stop {
                 "the axis of a table must rise throughout or fall throughout, but it turns back at index {value}"
             ),
             Cause::PointIsNan => format!("the axis of a table holds NaN at index {value}"),
+            Cause::Period => "this period, or its phase, is too small to advance time".to_owned(),
             Cause::Program(misstep) => {
                 return Stop::new(misstep.class(), misstep.message()).help(misstep.help());
             }

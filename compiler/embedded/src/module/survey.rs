@@ -73,6 +73,11 @@ impl Module<'_> {
                     ("axis_order", "the axis of a table must rise throughout or fall throughout")
                 }
                 Cause::PointIsNan => ("axis_nan", "the axis of a table holds NaN"),
+                // It would tick without end, which is the first of the faults of a simulation.
+                Cause::Period => {
+                    self.fault_numbers[FaultId::new(at)] = 1;
+                    continue;
+                }
                 Cause::Equation { .. } => ("equation", fault.site.note.as_str()),
                 Cause::Program(misstep) => (misstep.class(), misstep.message()),
                 Cause::Service => ("bound", "the bound of Random.int is out of range"),

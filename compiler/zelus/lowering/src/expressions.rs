@@ -76,7 +76,7 @@ impl<'a> Lowerer<'a> {
             ExprKind::Up(argument) => self.up(argument)?,
             ExprKind::Disc(argument) => self.disc(argument)?,
             ExprKind::Period { phase, period } => self.period(phase.as_ref(), period)?,
-            ExprKind::Initial => self.first(),
+            ExprKind::Initial => self.initial(),
             ExprKind::Timer(name, sets) => self.timer(*name, sets)?,
             ExprKind::Zone(Some(name), bounds) => self.timed_guard(*name, bounds)?,
             ExprKind::Zone(None, bounds) => {

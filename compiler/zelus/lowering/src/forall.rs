@@ -2,6 +2,7 @@
 
 use hemiola_flow::{Atom, Clock};
 use hemiola_machine::Operator;
+use hemiola_model::Shape;
 use zelus_typing::interface::Shaper;
 use zelus_typing::tree::{Facet, Forall, Var};
 
@@ -73,7 +74,12 @@ impl<'a> Lowerer<'a> {
     ) -> Result<Vec<(Var, Facet, Value)>> {
         let index = self.index();
         for (variable, first) in &forall.ranges {
-            let first = Atom::of(self.size(first)?);
+            // With open sizes the range is not the real one, so nothing may be decided from it.
+            let first = match self.open_size {
+                Some(_) => self.once(|this| Ok(this.input(&Shape::Int)))?,
+                None => Value::constant(self.size(first)?),
+            };
+            let first = self.atom(&first);
             let value = self.apply(Operator::Add, &[index, first]);
             self.bind(*variable, self.value(value))?;
         }

@@ -57,6 +57,7 @@ pub fn lower(program: &Program, request: Request) -> std::result::Result<flow::P
         work: Work::default(),
         tables: tables::Tables::default(),
         forgets: request.wishes.forgets,
+        open_size: request.wishes.open_size,
     };
     let main = lowerer.top(request)?;
     let Lowerer { mut nodes, statics, faults, externals, mut description, shapes, .. } = lowerer;
@@ -92,6 +93,7 @@ struct Lowerer<'a> {
     work: Work,
     tables: tables::Tables,
     forgets: bool,
+    open_size: Option<i64>,
 }
 
 /// What the limits count.

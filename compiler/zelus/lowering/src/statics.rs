@@ -4,9 +4,12 @@
 use std::mem;
 use std::rc::Rc;
 
-use hemiola_flow::{Atom, ClockId, Node, NodeKind, Var, constant_value};
+use hemiola_flow::{
+    Atom, ClockId, Definition as Flow, Equation, Node, NodeKind, Var, constant_value,
+};
+use hemiola_machine::{Constant, Scalar, fold};
 use hemiola_model::Shape;
-use hemiola_source::Span;
+use hemiola_source::{Span, limits};
 use rustc_hash::FxHashMap;
 use zelus_typing::interface::{Shaper, Shapes, Substitution};
 use zelus_typing::tree::{Definition, Expr, ExprKind, GlobalId};
@@ -123,6 +126,25 @@ impl<'a> Lowerer<'a> {
         }
     }
 
+    /// What a value of the prelude would be if each open parameter were `open_size`.
+    fn stand_in_size(&mut self, atom: Atom) -> Option<Constant> {
+        let (stand_in, Atom::Variable(variable)) = (self.open_size?, atom) else {
+            return atom.constant();
+        };
+        self.within_limits(self.build.span).ok()?;
+        let prelude = if self.statics.in_prelude { &self.build } else { &self.statics.other };
+        match prelude.node.equations[variable].clone() {
+            Equation { definition: Flow::Input, scalar: Scalar::Int, .. } => Some(stand_in.into()),
+            Equation { definition: Flow::Apply(operator, operands), .. } => {
+                let known = |&operand| limits::deeper(|| self.stand_in_size(operand));
+                let operands: Vec<Constant> = operands.iter().map(known).collect::<Option<_>>()?;
+                let operands: Vec<Atom> = operands.into_iter().map(Atom::Constant).collect();
+                fold(self.description.widths, operator, &operands)?.constant()
+            }
+            _ => None,
+        }
+    }
+
     pub fn global_constant(
         &mut self,
         global: GlobalId,
@@ -158,7 +180,8 @@ impl<'a> Shaper<'a> for Lowerer<'a> {
     }
 
     fn size(&mut self, size: &Size) -> Result<i64> {
-        size.evaluate(|name| {
+        let mut is_open = false;
+        let value = size.evaluate(|name| -> Result<i64> {
             let origin = &self.program.types.sizes[name];
             let value = match (origin.global, self.frame.sizes.get(&name).copied()) {
                 (Some(global), _) => Some(self.global(global, Vec::new())?),
@@ -167,6 +190,10 @@ impl<'a> Shaper<'a> for Lowerer<'a> {
             let known = match value {
                 Some(Value::Leaf(Leaf { source: Source::Atom(atom), .. })) => {
                     constant_value(self.description.widths, &mut self.build.node, atom)
+                }
+                Some(Value::Leaf(Leaf { source: Source::Global(slot), .. })) => {
+                    is_open = true;
+                    self.stand_in_size(Atom::Variable(self.statics.globals[slot].0))
                 }
                 _ => None,
             };
@@ -179,6 +206,15 @@ impl<'a> Shaper<'a> for Lowerer<'a> {
                     "compute a size from numbers alone, without loops, strings or effects",
                 )
             })
-        })
+        })?;
+        // An empty array would hide what is computed from its elements.
+        if is_open && value < 1 {
+            return Err(unsupported(
+                "this size is not known",
+                self.build.span,
+                "give it with --set",
+            ));
+        }
+        Ok(value)
     }
 }

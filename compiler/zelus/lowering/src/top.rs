@@ -142,7 +142,10 @@ impl<'a> Lowerer<'a> {
         };
         let words: Vec<Word> =
             words.into_iter().zip(port.shape.scalars()).map(fit).try_collect()?;
-        if port.shape.scalars().iter().all(|scalar| request.wishes.open_scalars.contains(scalar)) {
+        let scalars = port.shape.scalars();
+        if words.is_empty() && !scalars.is_empty()
+            || scalars.iter().all(|scalar| request.wishes.open_scalars.contains(scalar))
+        {
             self.description.open_parameters.push((port.clone(), words));
             return Ok(self.once(|this| Ok(this.input(&port.shape)))?);
         }

@@ -1,6 +1,7 @@
 //! States, crossings and timers: what an instant takes from the solver, and gives to it.
 
-use hemiola_model::TIME_SLACK;
+use hemiola_model::{Cause, TIME_SLACK};
+use hemiola_simulator::Stop;
 use hemiola_source::Span;
 use zelus_typing::tree::{Expr, ExprKind, Variable};
 
@@ -57,6 +58,16 @@ pub struct Continuous {
     pub states: Vec<(StateSlot, Span, Value, Value)>,
     pub crossings: Vec<(usize, Span, Value, bool)>,
     pub timers: Vec<(usize, f64, bool)>,
+}
+
+/// The time from the start of a period to its first tick that is not before it, but for rounding.
+fn first_wait(phase: f64, period: f64) -> f64 {
+    let (overdue, rounding) = (-phase % period, -phase * TIME_SLACK);
+    match phase < 0.0 {
+        false => phase,
+        true if overdue > rounding && period - overdue > rounding => period - overdue,
+        true => 0.0,
+    }
 }
 
 impl<'a> Instant<'a> {
@@ -116,13 +127,17 @@ impl<'a> Instant<'a> {
                 };
                 let (phase, period, time) =
                     (phase.as_ref().map_or(0.0, &mut number), number(period), self.continuous.time);
-                let (origin, ticks) = self
-                    .store
-                    .get(memory)
-                    .map(|kept| kept.floats())
-                    .map_or((time + phase, 0.0), |kept| (kept[0], kept[1]));
+                let (wait, kept) =
+                    (first_wait(phase, period), self.store.get(memory).map(|kept| kept.floats()));
+                let is_waiting = kept.is_none() && wait > 0.0;
+                let (origin, ticks) = kept.map_or((time + wait, 0.0), |kept| (kept[0], kept[1]));
                 let date = if ticks > 0.0 { origin + ticks * period } else { origin };
                 let due = self.phase == Phase::Reaction && date <= time * (1.0 + TIME_SLACK);
+                let next = origin + (ticks + 1.0) * period;
+                if due && (is_waiting || next <= date * (1.0 + TIME_SLACK)) {
+                    let fault = self.fail(Stop::of(Cause::Period, 0).into(), span);
+                    self.raise(&fault);
+                }
                 self.remember(
                     memory,
                     Value::members([origin, ticks + f64::from(due)].map(Value::Float)),

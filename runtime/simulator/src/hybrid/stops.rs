@@ -134,7 +134,7 @@ pub fn cascade(top: &Site, most: u64, recent: Vec<Member>) -> Stop {
     );
     match stop.sites.is_empty() {
         true => stop.at(top, "keeps reacting").help("look for modes that leave each other at once, by `init` or `disc`; if it does end, raise --max-cascade"),
-        false => stop.help("each reaction triggers the next, a period is not above 0, a guard leaves its timer at the end of an invariant, or a period resumed by `continue` is catching up; if it does end, raise --max-cascade"),
+        false => stop.help("each reaction triggers the next, a guard leaves its timer at the end of an invariant, or a period resumed by `continue` is catching up; if it does end, raise --max-cascade"),
     }
 }
 

@@ -10,7 +10,8 @@ use crate::tree::{Definition, Expr, ExprKind, GlobalId, Origin, Var};
 pub use shapes::{Shaper, Shapes, Substitution};
 
 /// Gives the words of a static parameter, or says why not. The handle of a string is its place,
-/// from 1, among the texts that come with the words.
+/// from 1, among the texts that come with the words. For an analysis it may give no words, which leaves
+/// the parameter open.
 pub type StaticValues<'a> = &'a mut dyn FnMut(&Port) -> Result<(Vec<Word>, Vec<Vec<u8>>), String>;
 
 /// What to run.
@@ -31,6 +32,8 @@ pub struct Wishes {
     pub widths: Widths,
     /// A static parameter stays open until the model is reset, if it is made of these scalars alone.
     pub open_scalars: &'static [Shape],
+    /// For an analysis: what an open parameter counts as in a size. As a value it stays open.
+    pub open_size: Option<i64>,
 }
 
 pub enum Refusal {
