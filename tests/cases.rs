@@ -57,6 +57,7 @@ fn ways(folder: &str) -> &'static [Way] {
         "lince" => &[Way::AsWritten, Way::Built, INTERPRETED],
         "library" => &[Way::AsWritten, INTERPRETED],
         "timers" | "hydra" => &[Way::AsWritten, Way::Built],
+        "silent" => &[Way::AsWritten, Way::Built, CLUSTERS, RADAU, DOPRI5, DOP853],
         "cascades" | "events" => &[Way::AsWritten, INTERPRETED, CLUSTERS, RADAU],
         _ => &[Way::AsWritten],
     }
@@ -102,7 +103,8 @@ impl Case {
     fn suits(&self, way: Way) -> bool {
         // An executable cannot be told which of its settings are static, nor be rejected.
         let needs_compiler = self.arguments.iter().any(|word| {
-            ["--set", "--main", "-I", "--link", "--explain", "--engine"].contains(&word.as_str())
+            ["--set", "--main", "-I", "--link", "--explain", "--engine", "--float", "--int"]
+                .contains(&word.as_str())
         });
         match way {
             Way::AsWritten => true,

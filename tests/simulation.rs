@@ -305,12 +305,12 @@ fn small_versions_of_the_benchmarks_take_their_usual_work() {
     ];
     for (name, end, usual) in [
         ("oscillator", 100.0, [564, 0, 1921, 0, 0]),
-        ("ball", 100.0, [134, 0, 531, 0, 1258]),
+        ("ball", 100.0, [134, 0, 531, 0, 385]),
         ("sampled", 1.0, [1007, 0, 421, 0, 0]),
         ("stiff", 3000.0, [570, 61, 8693, 279, 0]),
-        ("rod", 0.5, [638, 58, 6452, 227, 2688]),
-        ("crowd", 1.0, [6995, 0, 98393, 0, 227575]),
-        ("converter", 0.001, [334, 12, 859, 0, 951]),
+        ("rod", 0.5, [638, 58, 6452, 227, 659]),
+        ("crowd", 1.0, [6995, 0, 98393, 0, 12030]),
+        ("converter", 0.001, [334, 12, 925, 0, 722]),
     ] {
         let path = format!("{}/../../tests/bench/models/{name}.zls", env!("CARGO_MANIFEST_DIR"));
         let (_, stats) = run(

@@ -16,6 +16,7 @@ pub enum Shape {
     Sine,
 }
 
+#[derive(Clone, Copy)]
 pub struct Wave {
     pub shape: Shape,
     pub period: f64,

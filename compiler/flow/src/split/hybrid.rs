@@ -38,7 +38,8 @@ impl Phases {
                 // There is one time, however many iterations read it.
                 Definition::Time => {
                     reacting.equations[variable].clock = ClockId::BASE;
-
+                    // Only reactions read it, but it may be among what one part hands to another.
+                    flowing.equations[variable].definition = Definition::copy(Atom::of(f64::NAN));
                     continue;
                 }
                 Definition::First { .. } => {

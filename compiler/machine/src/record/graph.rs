@@ -126,6 +126,11 @@ impl Notation for Operations {
         result.number
     }
 
+    /// Newton's method starts so near that one round tells how its result moves. Bounds on more would only widen.
+    fn abridges(&self) -> bool {
+        true
+    }
+
     fn conclude(&mut self, recorder: &mut Recorder, block: &mut Vec<Statement>) {
         block.push(recorder.store(COUNT, Atom::of(0), recorder.length()));
     }
@@ -163,9 +168,10 @@ impl Writer<'_, '_> {
         self.append(Atom::of(operation as i64), &[a, b])
     }
 
-    /// The tests that steer an iteration say nothing of the value that it converges to.
+    /// The tests that steer an iteration say nothing of the value that it converges to, and no bound
+    /// could tell where a value stops being finite.
     fn comparison(&mut self, is_less: Operand, a: Term, b: Term) -> Term {
-        if self.recorder.iterates {
+        if self.recorder.iterates || b.value == Some(Atom::of(f64::INFINITY)) {
             return self.binary(Operation::Opaque, constant(0.0), constant(0.0));
         }
         let [less, more] = [Operation::AtMost, Operation::AtLeast].map(|own| Atom::of(own as i64));

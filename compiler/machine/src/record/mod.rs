@@ -34,6 +34,11 @@ trait Notation {
         result: (Local, Operand),
     ) -> Operand;
 
+    /// Whether the first round of an iteration stands for all.
+    fn abridges(&self) -> bool {
+        false
+    }
+
     /// Comes after the last statement.
     fn conclude(&mut self, _: &mut Recorder, _: &mut Vec<Statement>) {}
 }
@@ -52,7 +57,7 @@ struct Recorder<'d> {
     room: u64,
     /// How often the block at hand runs.
     runs: u64,
-    /// Whether it is a round of an iteration, which runs until a test of the input ends it.
+    /// Whether it is the round that stands for an iteration.
     iterates: bool,
 }
 
@@ -127,6 +132,12 @@ impl Recorder<'_> {
         number
     }
 
+    /// Whether a loop with this body runs until a test of the input ends it.
+    fn is_iteration(&self, body: &[Statement]) -> bool {
+        body.iter()
+            .any(|own| matches!(own, Statement::Switch { on, .. } if self.degrees.varies(*on)))
+    }
+
     fn block(
         &mut self,
         statements: Vec<Statement>,
@@ -187,10 +198,22 @@ impl Recorder<'_> {
                     *value = number;
                 }
             }
-            Statement::Loop { count, .. } => self.runs = self.runs.saturating_mul((*count).into()),
-            Statement::Switch { on, .. } => {
-                self.iterates |= self.runs > 1 && self.degrees.varies(*on)
+            Statement::Loop { body, .. } if notation.abridges() && self.is_iteration(body) => {
+                // The later rounds move the values, and leave their numbers alone.
+                let mut first = statement.clone();
+                for (part, is_first) in [(&mut first, true), (&mut statement, false)] {
+                    if let Statement::Loop { count, .. } = part {
+                        *count = if is_first { 1 } else { *count - 1 };
+                    }
+                }
+                self.iterates = true;
+                for inner in first.blocks_mut() {
+                    *inner = self.block(mem::take(inner), notation);
+                }
+                self.iterates = outer.1;
+                return block.extend([first, statement]);
             }
+            Statement::Loop { count, .. } => self.runs = self.runs.saturating_mul((*count).into()),
             _ => {}
         }
         for inner in statement.blocks_mut() {

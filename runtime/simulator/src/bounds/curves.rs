@@ -77,7 +77,7 @@ impl Curves<'_> {
 
     /// A word's first value, the terms of its mean slope since then, and the scale of time in those.
     #[inline(always)]
-    fn polynomial(&self, word: usize) -> (f64, &[f64], f64) {
+    pub(super) fn polynomial(&self, word: usize) -> (f64, &[f64], f64) {
         let segment = self.trial.segment;
         match self.given.get(word) {
             Some(Some(curve)) => (curve.first, &curve.terms, segment.length().recip()),
@@ -85,12 +85,35 @@ impl Curves<'_> {
         }
     }
 
+    /// While a word has no polynomial: how far it strays from its chord.
+    #[inline(always)]
+    fn sketch(&self, word: usize) -> Option<f64> {
+        self.given.get(word).is_none_or(Option::is_none).then(|| self.trial.sketch(word))?
+    }
+
+    /// Its values in the step lie within this.
+    #[inline]
+    pub(super) fn range(&self, word: usize) -> Interval {
+        let segment = self.trial.segment;
+        let around = |ends: Interval, stray: f64| ends + Interval { low: -stray, high: stray };
+        if let Some(stray) = self.sketch(word) {
+            return around(Interval::between(segment.before()[word], segment.after()[word]), stray);
+        }
+        let ((first, slopes, scale), length) = (self.polynomial(word), segment.length());
+        let ([slope, bend], rest) = slopes.split_first_chunk().expect("terms come in pairs");
+        let (part, square) = (scale * length, (scale * length).powi(2));
+        let [even, odd] = rest.as_chunks().0.iter().rfold([0.0; 2], |[even, odd], [a, b]| {
+            [(even + a.abs()) * square, (odd + b.abs()) * square]
+        });
+        // A parabola strays from its chord by a quarter of its last term.
+        let last = first + length * (slope + part * bend);
+        around(Interval::between(first, last), length * (even + part * (odd + bend.abs() / 4.0)))
+    }
+
     #[inline]
     pub(super) fn enclose<const N: usize>(&self, word: usize, window: Window) -> Enclosure<N> {
         let (segment, mut terms) = (self.trial.segment, [0.0; N]);
-        if self.given.get(word).is_none_or(Option::is_none)
-            && let Some(drift) = self.trial.sketch(word)
-        {
+        if let Some(drift) = self.sketch(word) {
             let (first, last) = (segment.before()[word], segment.after()[word]);
             terms[..2].copy_from_slice(&[(first + last) / 2.0, (last - first) / 2.0]);
             return Enclosure { terms, remainder: drift, drift, range: Interval::ALL }.narrowed();

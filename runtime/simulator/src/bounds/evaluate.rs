@@ -25,6 +25,13 @@ pub enum Singularities {
     Pass,
 }
 
+/// Which end of its range the slope of an operation is taken to have.
+#[derive(Clone, Copy)]
+pub enum Gain {
+    Least,
+    Most,
+}
+
 /// The enclosures of the first nodes of a graph.
 pub struct Values<'v, const N: usize> {
     pub nodes: &'v [Node],
@@ -116,6 +123,10 @@ fn apply<const N: usize>(
         }
         Divide => a * call(RECIPROCAL, b),
         Power if b.range.is_point() => call(Function::Power(b.range.low), a),
+        // A negative base has powers of either sign, where the exponent is whole.
+        Power if a.range.low < 0.0 && b.range.low.ceil() <= b.range.high => {
+            Enclosure::flat(Interval::ALL, f64::INFINITY)
+        }
         Power => match call(Function::Log, a) {
             logarithm if logarithm.range.is_undefined() => logarithm,
             logarithm => call(Function::Exp, b * logarithm),
@@ -176,22 +187,14 @@ impl<const N: usize> Values<'_, N> {
         }
     }
 
-    /// Whether a switch is sure to stay as it is.
     #[inline]
     pub fn is_settled(&self, node: &Node) -> bool {
-        let range = self.switched(node).range;
-        match node.operation {
-            Some(AtMost) => range.high < 0.0 || range.is_point() || range.is_undefined(),
-            Some(AtLeast) => range.low > 0.0 || range.is_point() || range.is_undefined(),
-            Some(Floor) => range.map(f64::floor).width() == 0.0,
-            _ => !range.straddles(),
-        }
+        node.is_settled(self.switched(node).range)
     }
 
-    /// How much of an error in each operand reaches a node, at least and at most.
-    fn gains(&self, at: usize) -> [Interval; 2] {
+    /// How much of an error in each operand reaches a node, at least and at most, if they lie in these ranges.
+    fn gains(&self, at: usize, [a, b]: [Interval; 2]) -> [Interval; 2] {
         let (node, own) = (&self.nodes[at], self.all[at].range.abs());
-        let [a, b] = self.ranges(node);
         let inverse = |range: Interval| range.abs().map(f64::recip);
         let slopes = |function: Function| [function.slopes(a.within(function.domain())), ZERO];
         match node.operation {
@@ -215,19 +218,22 @@ impl<const N: usize> Values<'_, N> {
     }
 
     /// Follows errors through the graph. `error` makes that of a node from what its operands pass on.
-    pub fn spread(
-        &self,
-        gain: impl Fn(Interval) -> f64,
-        error: impl Fn(usize, f64) -> f64,
-        errors: &mut Vec<f64>,
-    ) {
+    pub fn spread(&self, gain: Gain, error: impl Fn(usize, f64) -> f64, errors: &mut Vec<f64>) {
         errors.clear();
         for (at, node) in self.nodes[..self.all.len()].iter().enumerate() {
             let [a, b] = node.operands.map(|at| errors.get(at as usize).copied().unwrap_or(0.0));
             let passed = match a + b {
                 0.0 => 0.0,
                 _ => {
-                    let gains = self.gains(at).map(&gain);
+                    let [left, right] = self.ranges(node);
+                    let around = |range, error: f64| range + Interval { low: -error, high: error };
+                    let gains = match gain {
+                        Gain::Most => self.gains(at, [left, right]).map(|gains| gains.high),
+                        // The slope of a root is infinite at zero, but not as far as the error reaches.
+                        Gain::Least => self
+                            .gains(at, [around(left, a), around(right, b)])
+                            .map(|gains| gains.low),
+                    };
                     times(gains[0], a) + times(gains[1], b)
                 }
             };
@@ -258,6 +264,6 @@ impl<const N: usize> Values<'_, N> {
                 Some(_) => rounded + passed,
             }
         };
-        self.spread(|gains| gains.low, error, errors);
+        self.spread(Gain::Least, error, errors);
     }
 }

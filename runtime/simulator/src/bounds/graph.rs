@@ -32,6 +32,8 @@ pub struct Graph {
     /// Whether it computes all that the function does, and whether it rests on a comparison.
     pub is_exact: bool,
     pub(super) has_comparisons: bool,
+    /// Whether it only adds, and scales by constants.
+    pub is_linear: bool,
     record: Vec<Word>,
     /// The parts of the record from which the nodes were made.
     structure: [Vec<Word>; 4],
@@ -47,6 +49,15 @@ impl Node {
     pub fn is_switch(&self) -> bool {
         use Operation::*;
         self.is_comparison() || matches!(self.operation, Some(Min | Max | Abs | Floor))
+    }
+
+    fn is_linear(&self) -> bool {
+        use Operation::*;
+        match self.operation {
+            None | Some(Add | Subtract) => true,
+            Some(Multiply) => self.operands.contains(&CONSTANT),
+            operation => operation == Some(Divide) && self.operands[1] == CONSTANT,
+        }
     }
 
     fn is_nonlinear(&self) -> bool {
@@ -151,6 +162,7 @@ impl Graph {
             arguments,
             is_exact: all.iter().all(|node| node.operation != Some(Operation::Opaque)),
             has_comparisons: nodes.iter().any(Node::is_comparison),
+            is_linear: nodes.iter().all(Node::is_linear),
             nodes,
             ..Graph::default()
         }

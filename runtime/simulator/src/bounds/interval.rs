@@ -20,6 +20,7 @@ pub fn times(a: f64, b: f64) -> f64 {
 
 impl Interval {
     pub const ALL: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub const UNDEFINED: Interval = Interval::point(f64::NAN);
     pub const POSITIVE: Interval = Interval { low: 0.0, high: f64::INFINITY };
 
     #[inline(always)]

@@ -10,10 +10,12 @@ use super::enclosure::Enclosure;
 use super::evaluate::{Singularities::Pass, Values};
 use super::graph::Node;
 use super::interval::Interval;
-use super::{Bounds, Window, narrowest};
+use super::{Bounds, Scratch, Window, narrowest};
 
 /// After so many, the search ends where it has got to.
 const MOST_WINDOWS: usize = 256;
+/// If that is not even this part of the step, the arguments have no bounds at any scale.
+const HOPELESS: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Kink {
@@ -40,7 +42,7 @@ struct Switch<'g> {
     band: Option<Interval>,
     /// The argument at the start and at the end of the window.
     ends: [f64; 2],
-    /// Its rounding at the end, and by how much it may leave its band there unheeded.
+    /// Its rounding, and by how much it may leave its band unheeded.
     rounding: f64,
     slack: f64,
     /// Whether it is known to leave by more than that, further on.
@@ -61,16 +63,17 @@ impl<'b> Bounds<'b> {
             .filter(|node| sought != Sought::Comparisons || node.is_comparison())
             .map(Switch::new)
             .collect();
-        self.measure(&mut switches, start, sought);
+        self.measure(&mut switches, [start, start], sought);
+        switches.retain(|switch| !switch.is_astray());
         switches.iter_mut().for_each(Switch::advance);
         let (mut from, mut ends) = (start, vec![end]);
         for _ in 0..MOST_WINDOWS {
             let to = *ends.last()?;
-            self.measure(&mut switches, to, sought);
+            self.measure(&mut switches, [from, to], sought);
             let (window, is_narrowest) = ([from, to], to - from <= narrowest(to, step));
             let touches = sought == Sought::Touches && to == end;
             let arguments = &graph.nodes[..graph.arguments];
-            let coarse = self.curves.evaluate(arguments, window, Pass, &mut self.scratch.coarse);
+            let coarse = Values { nodes: arguments, all: &self.scratch.coarse };
             let finding = if switches.iter().all(|switch| switch.stays(&coarse, touches)) {
                 Finding::Nothing
             } else {
@@ -93,24 +96,33 @@ impl<'b> Bounds<'b> {
                 _ => ends.push(from + (to - from) / 2.0),
             }
         }
-        (!ends.is_empty()).then_some(Kink { before: from, after: from, may_jump: false })
+        let least = (HOPELESS * step).max(MOST_WINDOWS as f64 * narrowest(from, step));
+        (!ends.is_empty() && from - start > least).then_some(Kink {
+            before: from,
+            after: from,
+            may_jump: false,
+        })
     }
 
-    /// Finds the arguments at the end of a window.
-    fn measure(&mut self, switches: &mut [Switch], time: f64, sought: Sought) {
-        let (curves, errors) = (&self.curves, &mut self.scratch.errors);
+    /// Finds the arguments at the end of a window, and their errors. Those are the least in all of it,
+    /// for at one time an argument may hang on the last digit of a state, and nowhere near.
+    /// It leaves the coarse enclosures of the window.
+    fn measure(&mut self, switches: &mut [Switch], [from, to]: Window, sought: Sought) {
+        let (curves, Scratch { coarse, errors, .. }) = (&self.curves, &mut *self.scratch);
         let arguments = &self.graph.nodes[..self.graph.arguments];
-        let values = curves.evaluate(arguments, [time, time], Pass, &mut self.scratch.coarse);
+        let values = curves.evaluate(arguments, [to, to], Pass, coarse);
+        for switch in &mut *switches {
+            switch.ends[1] = values.switched(switch.node).range.low;
+        }
+        let values =
+            if from < to { curves.evaluate(arguments, [from, to], Pass, coarse) } else { values };
         let sum = |errors: &[f64], node: &Node| -> f64 {
             node.operands.iter().filter_map(|&at| errors.get(at as usize)).sum()
         };
-        values.rounding(curves, time, |_| 0.0, errors);
-        for switch in &mut *switches {
-            switch.ends[1] = values.switched(switch.node).range.low;
-            switch.rounding = sum(errors, switch.node);
-        }
+        values.rounding(curves, to, |_| 0.0, errors);
+        switches.iter_mut().for_each(|switch| switch.rounding = sum(errors, switch.node));
         if sought != Sought::Comparisons {
-            values.rounding(curves, time, |word| curves.trial.error(word), errors);
+            values.rounding(curves, to, |word| curves.trial.error(word), errors);
         }
         for switch in switches {
             switch.slack = if switch.is_leaving { 0.0 } else { sum(errors, switch.node) };
@@ -167,6 +179,12 @@ impl<'g> Switch<'g> {
 
     fn may_jump(&self) -> bool {
         self.node.is_comparison() || self.node.operation == Some(Floor)
+    }
+
+    /// At the start: whether a comparison did not come out as the graph has it. That follows an
+    /// iteration only roughly where its solution is singular, and then cannot tell where the kink is.
+    fn is_astray(&self) -> bool {
+        self.band.is_some_and(|band| Interval::point(self.ends[1]).excess(band) > self.rounding)
     }
 
     /// Goes on to the next window.

@@ -16,14 +16,17 @@ mod functions;
 mod graph;
 mod interval;
 mod kinks;
+mod screen;
 mod step;
 #[cfg(test)]
 mod tests;
 
 pub use arguments::Survey;
+use arguments::Terms;
 pub use curves::{Curve, Curves};
 use enclosure::Enclosure;
 pub use graph::Graph;
+use interval::Interval;
 pub use kinks::{Kink, Sought};
 pub use step::Suspicion;
 
@@ -37,6 +40,8 @@ pub type Window = [f64; 2];
 /// A value for each node of the graph at hand.
 #[derive(Default)]
 pub struct Scratch {
+    ranges: Vec<Interval>,
+    polynomials: Vec<Terms>,
     coarse: Vec<Enclosure<COARSE>>,
     fine: Vec<Enclosure<FINE>>,
     errors: Vec<f64>,

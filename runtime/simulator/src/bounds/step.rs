@@ -10,9 +10,10 @@ use hemiola_model::Operation::*;
 
 use super::Bounds;
 use super::curves::Curves;
-use super::evaluate::{Singularities::Pass, Values, evaluate, passes_pole};
+use super::evaluate::{Gain, Singularities::Pass, Values, evaluate, passes_pole};
 use super::functions::{Function, RECIPROCAL};
 use super::graph::Node;
+use super::interval::Interval;
 
 /// A steep product is resolved if the remainder of its enclosure is below this part of its range.
 const CLOSE_FIT: f64 = 0.005;
@@ -31,10 +32,13 @@ pub struct Suspicion {
 impl Bounds<'_> {
     #[inline]
     pub fn suspicion(&mut self, of_kinks_only: bool) -> Suspicion {
+        let is_idle = of_kinks_only && self.graph.switches.is_empty();
+        if is_idle || self.is_clear() { Suspicion::default() } else { self.suspect(of_kinks_only) }
+    }
+
+    #[inline(never)]
+    fn suspect(&mut self, of_kinks_only: bool) -> Suspicion {
         let (graph, curves, step) = (self.graph, &self.curves, self.curves.step());
-        if graph.nonlinear.is_empty() || (of_kinks_only && graph.switches.is_empty()) {
-            return Suspicion::default();
-        }
         let arguments = &graph.nodes[..graph.arguments];
         let values = curves.evaluate(arguments, step, Pass, &mut self.scratch.coarse);
         let mut suspicion = Suspicion::default();
@@ -83,15 +87,30 @@ impl Bounds<'_> {
     }
 }
 
-impl<const N: usize> Values<'_, N> {
-    /// By the ranges alone.
+impl Node {
+    /// Whether a switch is sure to stay as it is, by the range of what it looks at.
     #[inline]
-    fn is_resolved(&self, node: &Node, at: usize, reach: f64) -> bool {
-        let [a, b] = self.ranges(node);
-        if node.is_steep && !RECIPROCAL.is_resolved(self.all[at].range, reach) {
+    pub(super) fn is_settled(&self, range: Interval) -> bool {
+        match self.operation {
+            Some(AtMost) => range.high < 0.0 || range.is_point() || range.is_undefined(),
+            Some(AtLeast) => range.low > 0.0 || range.is_point() || range.is_undefined(),
+            Some(Floor) => range.map(f64::floor).width() == 0.0,
+            _ => !range.straddles(),
+        }
+    }
+
+    /// By the ranges of its operands, and its own.
+    #[inline]
+    pub(super) fn is_resolved(
+        &self,
+        [a, b]: [Interval; 2],
+        own: impl Fn() -> Interval,
+        reach: f64,
+    ) -> bool {
+        if self.is_steep && !RECIPROCAL.is_resolved(own(), reach) {
             return false;
         }
-        match node.operation {
+        match self.operation {
             Some(Divide) => RECIPROCAL.is_resolved(b, reach),
             Some(Power) if b.is_point() => Function::Power(b.low).is_resolved(a, reach),
             Some(Power) => {
@@ -106,6 +125,13 @@ impl<const N: usize> Values<'_, N> {
                 operation.and_then(Function::of).is_none_or(|own| own.is_resolved(a, reach))
             }
         }
+    }
+}
+
+impl<const N: usize> Values<'_, N> {
+    #[inline]
+    fn is_resolved(&self, node: &Node, at: usize, reach: f64) -> bool {
+        node.is_resolved(self.ranges(node), || self.all[at].range, reach)
     }
 
     /// By how much a node may differ from what its samples suggest, if its operands do not.
@@ -148,7 +174,7 @@ impl<const N: usize> Values<'_, N> {
             Some(Divide) if passed > 0.0 && self.all[at].range.is_point() => passed,
             _ => (passed + own(at)).min(self.all[at].range.width()),
         };
-        self.spread(|gains| gains.high, error, errors);
+        self.spread(Gain::Most, error, errors);
         let length = curves.trial.segment.length();
         let effects = slopes.iter().enumerate().filter_map(|(state, &at)| {
             Some(length * errors.get(at as usize)? / curves.trial.allowed(state))

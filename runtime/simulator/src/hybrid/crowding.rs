@@ -13,6 +13,8 @@ const CROWDED: f64 = 1e-4;
 const LAST_PART: f64 = 0.1;
 /// Chatter is far quicker than what went before, or than the solver would step.
 const ABRUPT: f64 = 0.01;
+/// Chatter sets in with a gap below this part of the last. A spiral comes down by less, however unevenly.
+const COLLAPSE: f64 = 1e-4;
 const CHATTERING_FIRINGS: u32 = 16;
 const VANISHED_FIRINGS: u32 = 1000;
 
@@ -40,6 +42,8 @@ pub struct History {
     ratio: f64,
     /// Since when, and for how many firings, the gaps have been shrinking at a steady rate.
     shrinking: (f64, u32),
+    /// The same, at any rate short of a collapse.
+    descending: (f64, u32),
     unresolved: u32,
     vanished: u32,
     depth: f64,
@@ -54,6 +58,7 @@ impl Default for History {
             gap: f64::NAN,
             ratio: f64::NAN,
             shrinking: (0.0, 0),
+            descending: (0.0, 0),
             unresolved: 0,
             vanished: 0,
             depth: 0.0,
@@ -76,11 +81,11 @@ impl History {
         let is_in_step = depth >= 1e-4 * ratio.powi(4) * std::mem::replace(&mut self.depth, depth);
         self.longest_gap = self.longest_gap.max(time - self.time);
         let shrinks = ratio < 1.0 && is_steady && is_in_step && self.unresolved == 0;
-        self.shrinking = if shrinks {
-            (self.shrinking.0, self.shrinking.1 + 1)
-        } else {
-            (self.time.max(0.0), 0)
+        let extend = |(since, count): (f64, u32), goes_on: bool| {
+            if goes_on { (since, count + 1) } else { (self.time.max(0.0), 0) }
         };
+        self.shrinking = extend(self.shrinking, shrinks);
+        self.descending = extend(self.descending, (COLLAPSE..1.0).contains(&ratio));
         (self.time, self.gap, self.ratio) = (time, gap, ratio);
 
         // An argument that jumps has a large step at each firing, which is not rounding.
@@ -102,7 +107,10 @@ impl History {
         self.unresolved = if is_lost(1.0, swing) && is_crowded { self.unresolved + 1 } else { 0 };
         let remaining = gap * ratio / (1.0 - ratio);
         let part = if is_lost(ratio, depth) { LAST_PART } else { NEARNESS };
-        if self.shrinking.1 >= 2 && remaining <= part * (time - self.shrinking.0) {
+        let is_near = |(since, count): (f64, u32), firings: u32, part: f64| {
+            count >= firings && remaining <= part * (time - since)
+        };
+        if is_near(self.shrinking, 2, part) || is_near(self.descending, 5, NEARNESS) {
             return Some(Crowding::Zeno { limit: time + remaining });
         }
         (self.unresolved >= CHATTERING_FIRINGS).then_some(Crowding::Chatter)

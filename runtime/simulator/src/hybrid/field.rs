@@ -86,10 +86,43 @@ pub struct Along<'f, 'w, 's, 'a, M> {
     pub states: &'f mut [f64],
 }
 
+impl<M: Model> Along<'_, '_, '_, '_, M> {
+    /// Records the graph of the arguments at a time, unless it is known or there is none.
+    fn has_graph_at(&mut self, time: f64) -> Outcome<bool> {
+        let has_graph = self.field.plant.has_graph(Of::Crossings);
+        if has_graph && !self.field.plant.knows_graph(Of::Crossings, time) {
+            self.solver.interpolate(&mut self.field, time, self.states)?;
+            self.field.plant.record_graph(self.field.world, Of::Crossings, time, self.states)?;
+        }
+        Ok(has_graph)
+    }
+
+    /// Makes polynomials of the arguments from the interpolant, if they are linear.
+    #[inline(never)]
+    fn expand(&mut self) -> Outcome<bool> {
+        let is_linear = self.field.slide.is_none()
+            && self.has_graph_at(self.solver.segment.start)?
+            && self.field.plant.graph(Of::Crossings).is_linear
+            && self.field.plant.is_graph_exact(Of::Crossings);
+        if !is_linear {
+            return Ok(false);
+        }
+        let trial = self.solver.interpolant(&mut self.field)?;
+        Ok(self.field.plant.bounds(self.field.world, Of::Crossings, trial)?.expand())
+    }
+}
+
 impl<M: Model> Arguments for Along<'_, '_, '_, '_, M> {
     #[inline]
-    fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]> {
-        self.solver.argument(crossing)
+    fn polynomials(&mut self) -> Outcome<Option<impl Iterator<Item = &[[f64; 2]]>>> {
+        let (count, has_series) = (self.field.plant.arguments().len(), self.solver.has_arguments());
+        let are_known = has_series || self.expand()?;
+        let (segment, Field { plant, world, .. }) = (&self.solver.segment, &self.field);
+        let terms = move |at: usize| match has_series {
+            true => segment.polynomial(segment.before().len() + at),
+            false => plant.graph(Of::Crossings).polynomial(at, &world.common.scratch),
+        };
+        Ok(are_known.then(|| (0..count).map(terms)))
     }
 
     fn survey(
@@ -99,17 +132,8 @@ impl<M: Model> Arguments for Along<'_, '_, '_, '_, M> {
         is_heeded: impl Fn(usize) -> bool,
         note: impl FnMut(usize, f64),
     ) -> Outcome<Option<Bounded>> {
-        if !self.field.plant.has_graph(Of::Crossings) {
+        if !self.has_graph_at(window[0])? {
             return Ok(None);
-        }
-        if !self.field.plant.knows_graph(Of::Crossings, window[0]) {
-            self.solver.interpolate(&mut self.field, window[0], self.states)?;
-            self.field.plant.record_graph(
-                self.field.world,
-                Of::Crossings,
-                window[0],
-                self.states,
-            )?;
         }
         let trial = self.solver.interpolant(&mut self.field)?;
         let Field { plant, slide, world } = &mut self.field;

@@ -43,10 +43,15 @@ impl<'a, M: Model> Plant<'a, M> {
         self.graphs.as_ref().is_some_and(|known| known.graphs[of as usize].holds_at(time))
     }
 
+    /// The one that it knows.
+    #[inline]
+    pub fn graph(&self, of: Of) -> &Graph {
+        &self.graphs.as_ref().expect("it has been recorded").graphs[of as usize]
+    }
+
     /// Whether the graph that it knows tells all. Another part is known only by samples.
     pub fn is_graph_exact(&self, of: Of) -> bool {
-        self.graphs.as_ref().is_some_and(|known| known.graphs[of as usize].is_exact)
-            && !self.hybrid.driven.iter().any(|link| is_sampled(link.source))
+        self.graph(of).is_exact && !self.hybrid.driven.iter().any(|link| is_sampled(link.source))
     }
 
     pub fn record_graph(

@@ -66,8 +66,8 @@ impl Solver {
                     Verdict::Sound => {}
                     Verdict::Cut { end, next } if cuts < MOST_CUTS => {
                         (kink, self.past_jump, cuts) = (end, next, cuts + 1);
-                        // The kink may not be all that is wrong with it.
-                        if error > 1.0 && !is_at_kink {
+                        // The kink may not be all that is wrong with it, or may be made up by its error.
+                        if error > 1.0 && !(is_at_kink && end - start > length / 2.0) {
                             wanted = larger(SAFETY * wanted, (end - start).next_up());
                         }
                         self.work.rejections += 1;
@@ -237,7 +237,7 @@ impl Solver {
                 &self.settings,
                 length / boundary,
                 if is_cut { 1.0 } else { growth },
-                is_at_kink,
+                self.work.kinks,
             );
         }
     }

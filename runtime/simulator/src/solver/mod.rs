@@ -240,14 +240,11 @@ impl Solver {
         Ok(())
     }
 
-    /// The terms of a crossing's argument in the last step, in powers of the time from 1 on, if it has a series.
+    /// Whether the last step has the arguments of the crossings as polynomials, after those of the states.
     #[inline]
-    pub fn argument(&self, crossing: usize) -> Option<&[[f64; 2]]> {
-        let at = self.segment.states + crossing;
-        self.taylor
-            .as_ref()
-            .filter(|taylor| self.stepper == Some(Stepper::Taylor) && at < taylor.series.count)?;
-        Some(self.segment.polynomial(at))
+    pub fn has_arguments(&self) -> bool {
+        self.stepper == Some(Stepper::Taylor)
+            && self.taylor.as_ref().is_some_and(|taylor| taylor.series.count > self.segment.states)
     }
 
     /// The state whose error limited the last step.

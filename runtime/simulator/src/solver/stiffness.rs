@@ -24,6 +24,8 @@ pub struct Stiffness {
     has_paid: bool,
     /// What an implicit step costs, in explicit ones.
     price: f64,
+    /// How many the solver had met at the last review.
+    kinks: u64,
     vectors: Vec<f64>,
 }
 
@@ -37,6 +39,7 @@ impl Stiffness {
             caution: patience,
             has_paid: false,
             price: 1.0,
+            kinks: 0,
             vectors: Vec::new(),
         }
     }
@@ -67,12 +70,13 @@ impl Stiffness {
         settings: &Settings,
         stride: f64,
         growth: f64,
-        is_at_kink: bool,
+        kinks: u64,
     ) {
         // These states are not the model's own, so a fault among them is none.
         let [a, b] = self.gains(system, segment, settings).unwrap_or([f64::NAN; 2]);
         // They alternate: in an oscillation, and between the two sides of a kink, of which the stiffer counts.
-        let rate = if is_at_kink { a.max(b) } else { (a * b).sqrt() };
+        let has_met_kink = std::mem::replace(&mut self.kinks, kinks) != kinks;
+        let rate = if has_met_kink && !self.is_stiff { a.max(b) } else { (a * b).sqrt() };
         let explicit_steps = stride * rate;
         if !self.is_stiff {
             self.is_stiff = explicit_steps > SUSPICIOUS;

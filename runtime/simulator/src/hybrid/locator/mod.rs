@@ -2,7 +2,7 @@
 //!
 //! The step is covered by windows, in each of which every argument stays clear of zero or is monotonic.
 //! The first change of sign between the ends of a window is then narrowed to two adjacent floats. Where
-//! the solver has each argument as a polynomial, that mostly settles it with no windows.
+//! each argument is linear in the states, it is a polynomial, and that mostly settles it with no windows.
 
 mod samples;
 mod windows;
@@ -20,8 +20,8 @@ use samples::Sampler;
 
 /// Gives the argument of each crossing at a time in the step.
 pub trait Arguments {
-    /// The terms of an argument in powers of the time since the start, from 1 on, if they are exact.
-    fn polynomial(&self, crossing: usize) -> Option<&[[f64; 2]]>;
+    /// The terms of each argument in powers of the time since the start, from 1 on, if they are exact.
+    fn polynomials(&mut self) -> Outcome<Option<impl Iterator<Item = &[[f64; 2]]>>>;
 
     /// As [`crate::bounds::Bounds::survey`], if the arguments have a graph.
     fn survey(
@@ -142,11 +142,10 @@ impl Locator {
         end: f64,
     ) -> Outcome<Option<Option<Root>>> {
         let (mut first, mut second) = ((f64::INFINITY, 0, 0.0), f64::INFINITY);
-        for (at, &value) in self.current.iter().enumerate().filter(|(_, value)| is_watched(**value))
-        {
-            let Some(Course { root, low }) =
-                arguments.polynomial(at).and_then(|terms| course(value, terms, end - start))
-            else {
+        let Some(polynomials) = arguments.polynomials()? else { return Ok(None) };
+        let all = itertools::izip!(0.., &self.current, polynomials);
+        for (at, &value, terms) in all.filter(|(_, value, _)| is_watched(**value)) {
+            let Some(Course { root, low }) = course(value, terms, end - start) else {
                 return Ok(None);
             };
             second = smaller(second, larger(root, first.0));
