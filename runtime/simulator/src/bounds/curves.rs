@@ -96,8 +96,11 @@ impl Curves<'_> {
     pub(super) fn range(&self, word: usize) -> Interval {
         let segment = self.trial.segment;
         let around = |ends: Interval, stray: f64| ends + Interval { low: -stray, high: stray };
-        if let Some(stray) = self.sketch(word) {
-            return around(Interval::between(segment.before()[word], segment.after()[word]), stray);
+        if let Some(drift) = self.sketch(word) {
+            // It can stray most in the middle, and not at all at the ends.
+            let (first, last) = (segment.before()[word], segment.after()[word]);
+            let middle = around(Interval::point((first + last) / 2.0), drift);
+            return middle.hull(Interval::between(first, last));
         }
         let ((first, slopes, scale), length) = (self.polynomial(word), segment.length());
         let ([slope, bend], rest) = slopes.split_first_chunk().expect("terms come in pairs");

@@ -14,6 +14,16 @@ use crate::{larger, smaller};
 /// The part of their size by which the sums here may be off.
 const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
+/// The scaled time at which a condition stops holding.
+pub fn bisect(holds: impl Fn(f64) -> bool) -> f64 {
+    let (mut low, mut high) = (-1.0, 1.0);
+    for _ in 0..f64::MANTISSA_DIGITS {
+        let middle = (low + high) / 2.0;
+        *if holds(middle) { &mut low } else { &mut high } = middle;
+    }
+    low
+}
+
 /// Time is scaled to run from -1 to 1 in the window.
 #[derive(Clone, Copy, Debug)]
 pub struct Enclosure<const N: usize> {

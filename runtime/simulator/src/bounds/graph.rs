@@ -27,6 +27,8 @@ pub struct Graph {
     /// The nodes that are no plain polynomial of their operands, and those of them that have a kink.
     pub(super) nonlinear: Vec<u32>,
     pub(super) switches: Vec<u32>,
+    /// The operations that have a constant operand.
+    with_constants: Vec<u32>,
     /// So many nodes come first, and are all that it takes to judge the nonlinear ones.
     pub(super) arguments: usize,
     /// Whether it computes all that the function does, and whether it rests on a comparison.
@@ -49,6 +51,10 @@ impl Node {
     pub fn is_switch(&self) -> bool {
         use Operation::*;
         self.is_comparison() || matches!(self.operation, Some(Min | Max | Abs | Floor))
+    }
+
+    fn has_constant(&self) -> bool {
+        self.operation.is_some_and(|own| self.operands[..own.arity()].contains(&CONSTANT))
     }
 
     fn is_linear(&self) -> bool {
@@ -120,9 +126,9 @@ impl Graph {
             let (structure, record) = (structure.map(Vec::from), std::mem::take(&mut self.record));
             *self = Graph { structure, record, ..Graph::arrange(nodes, results) };
         } else {
-            for node in self.nodes.iter_mut().filter(|node| node.operation.is_some()) {
-                let at = node.origin as usize;
-                node.constants = [x[at], y[at]].map(f64::from_bits);
+            for &at in &self.with_constants {
+                let node = &mut self.nodes[at as usize];
+                node.constants = [x, y].map(|side| f64::from_bits(side[node.origin as usize]));
             }
         }
         self.recorded = Some(time);
@@ -159,6 +165,7 @@ impl Graph {
             results: results.into_iter().map(place).collect(),
             nonlinear: those(Node::is_nonlinear),
             switches: those(Node::is_switch),
+            with_constants: those(Node::has_constant),
             arguments,
             is_exact: all.iter().all(|node| node.operation != Some(Operation::Opaque)),
             has_comparisons: nodes.iter().any(Node::is_comparison),

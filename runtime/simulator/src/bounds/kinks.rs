@@ -6,7 +6,7 @@
 
 use hemiola_model::Operation::{AtLeast, AtMost, Floor};
 
-use super::enclosure::Enclosure;
+use super::enclosure::{Enclosure, bisect};
 use super::evaluate::{Singularities::Pass, Values};
 use super::graph::Node;
 use super::interval::Interval;
@@ -229,14 +229,8 @@ impl<'g> Switch<'g> {
         let excess = |time: f64| {
             if falls { band.low - argument.at(time) } else { argument.at(time) - band.high }
         };
-        let reaches = |level: f64| {
-            let (mut low, mut high) = (-1.0, 1.0);
-            for _ in 0..f64::MANTISSA_DIGITS {
-                let middle = (low + high) / 2.0;
-                *if excess(middle) < level { &mut low } else { &mut high } = middle;
-            }
-            from + (to - from) * (1.0 + low) / 2.0
-        };
+        let reaches =
+            |level: f64| from + (to - from) * (1.0 + bisect(|time| excess(time) < level)) / 2.0;
         let (margin, rounding) = (argument.remainder + self.rounding, 2.0 * f64::EPSILON * to);
         Kink {
             before: if margin.is_finite() { reaches(-margin) } else { from } - rounding,

@@ -45,6 +45,7 @@ pub struct Scratch {
     coarse: Vec<Enclosure<COARSE>>,
     fine: Vec<Enclosure<FINE>>,
     errors: Vec<f64>,
+    noise: Vec<f64>,
 }
 
 /// A graph along one step.

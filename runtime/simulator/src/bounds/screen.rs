@@ -13,13 +13,20 @@ impl Bounds<'_> {
     #[inline]
     pub(super) fn is_clear(&mut self) -> bool {
         let (graph, all) = (self.graph, &mut self.scratch.ranges);
-        all.clear();
-        for node in &graph.nodes[..graph.arguments] {
-            let range = match node.operation {
+        all.resize(graph.arguments, Interval::ALL);
+        let all = &mut all[..graph.arguments];
+        for (at, node) in graph.nodes[..graph.arguments].iter().enumerate() {
+            let [a, b] = operands(node, all);
+            all[at] = match node.operation {
+                Some(Add) => a + b,
+                Some(Subtract) => a - b,
+                Some(Multiply) if node.operands[0] == node.operands[1] && a.low < a.high => {
+                    let Interval { low, high } = a.abs();
+                    Interval { low: low * low, high: high * high }
+                }
                 None => self.curves.range(node.origin as usize),
-                Some(_) => range(node, operands(node, all)),
+                Some(_) => range(node, a, b),
             };
-            all.push(range);
         }
         graph.nonlinear.iter().all(|&at| {
             let node = &graph.nodes[at as usize];
@@ -41,20 +48,15 @@ fn operands(node: &Node, all: &[Interval]) -> [Interval; 2] {
     [0, 1].map(|side| operand(side).unwrap_or(Interval::point(node.constants[side])))
 }
 
-/// It is undefined where intervals would need care.
-#[inline(always)]
-fn range(node: &Node, [a, b]: [Interval; 2]) -> Interval {
+/// Of the rarer operations. It is undefined where intervals would need care.
+#[inline(never)]
+fn range(node: &Node, a: Interval, b: Interval) -> Interval {
     let image = |function: Function, over: Interval| match over.excess(function.domain()) > 0.0 {
         true => Interval::UNDEFINED,
         false => function.image(over),
     };
     match node.operation {
-        Some(Add) => a + b,
-        Some(Subtract) => a - b,
         _ if a.is_undefined() || b.is_undefined() => Interval::UNDEFINED,
-        Some(Multiply) if node.operands[0] == node.operands[1] && !a.is_point() => {
-            a.abs().map(|size| size * size)
-        }
         Some(Multiply) => a * b,
         Some(Divide) => a * image(RECIPROCAL, b),
         Some(Power) if b.is_point() => image(Function::Power(b.low), a),

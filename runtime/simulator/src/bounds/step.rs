@@ -8,17 +8,19 @@
 
 use hemiola_model::Operation::*;
 
-use super::Bounds;
 use super::curves::Curves;
-use super::evaluate::{Gain, Singularities::Pass, Values, evaluate, passes_pole};
+use super::evaluate::{Gain, Singularities::Pass, Values, evaluate, is_removable};
 use super::functions::{Function, RECIPROCAL};
 use super::graph::Node;
 use super::interval::Interval;
+use super::{Bounds, Graph, Scratch};
 
 /// A steep product is resolved if the remainder of its enclosure is below this part of its range.
 const CLOSE_FIT: f64 = 0.005;
 /// A corner that could add less than this part of the tolerance to a state does not end a step.
 const NEGLIGIBLE: f64 = 1e-3;
+/// An argument that moves by at most so many times its own error only jitters, as a stiff one does at rest.
+const JITTER: f64 = 16.0;
 
 /// What coarse bounds leave open.
 #[derive(Clone, Copy, Default)]
@@ -60,29 +62,33 @@ impl Bounds<'_> {
     fn weigh(&mut self, Suspicion { of_kinks, of_features, .. }: Suspicion) -> Suspicion {
         let (graph, curves, step) = (self.graph, &self.curves, self.curves.step());
         let input = |word| curves.enclose(word, step);
-        let values = evaluate(&graph.nodes, input, Pass, &mut self.scratch.coarse);
-        let mut effect = |own: &dyn Fn(usize) -> f64| {
-            values.effect(curves, &graph.results, own, &mut self.scratch.errors)
-        };
+        let Scratch { coarse, errors, noise, .. } = &mut *self.scratch;
+        let values = evaluate(&graph.nodes, input, Pass, coarse);
+        values.noise(graph, curves, noise);
+        let mut effect =
+            |own: &dyn Fn(usize) -> f64| values.effect(curves, &graph.results, own, errors);
         let mut switches = graph.switches.iter().map(|&at| &graph.nodes[at as usize]);
         Suspicion {
             of_switching: of_kinks,
             of_kinks: of_kinks
                 && (switches.any(|node| node.is_comparison() && !values.is_settled(node))
-                    || effect(&|at| values.overlap(at)) > NEGLIGIBLE),
-            of_features: of_features && effect(&|at| values.doubt(at, curves.trial.reach)) > 1.0,
+                    || effect(&|at| values.overlap(at, noise)) > NEGLIGIBLE),
+            of_features: of_features
+                && effect(&|at| values.doubt(at, curves.trial.reach, noise)) > 1.0,
         }
     }
 
     /// The most that hidden features could add to a state, relative to its tolerance.
     pub fn hidden(&mut self) -> f64 {
         let (graph, curves) = (self.graph, &self.curves);
-        let values = curves.evaluate(&graph.nodes, curves.step(), Pass, &mut self.scratch.fine);
+        let Scratch { fine, errors, noise, .. } = &mut *self.scratch;
+        let values = curves.evaluate(&graph.nodes, curves.step(), Pass, fine);
+        values.noise(graph, curves, noise);
         values.effect(
             curves,
             &graph.results,
-            &|at| values.doubt(at, curves.trial.reach),
-            &mut self.scratch.errors,
+            &|at| values.doubt(at, curves.trial.reach, noise),
+            errors,
         )
     }
 }
@@ -134,13 +140,26 @@ impl<const N: usize> Values<'_, N> {
         node.is_resolved(self.ranges(node), || self.all[at].range, reach)
     }
 
+    /// The error that the states give to each argument.
+    fn noise(&self, graph: &Graph, curves: &Curves, noise: &mut Vec<f64>) {
+        let arguments = Values { nodes: self.nodes, all: &self.all[..graph.arguments] };
+        arguments.rounding(curves, curves.step()[1], |word| curves.trial.error(word), noise);
+    }
+
+    fn jitters(&self, node: &Node, noise: &[f64]) -> bool {
+        let mut operands = node.operands.iter().zip(self.ranges(node));
+        operands.all(|(&at, range)| {
+            noise.get(at as usize).is_none_or(|own| range.width() <= JITTER * own)
+        })
+    }
+
     /// By how much a node may differ from what its samples suggest, if its operands do not.
-    fn doubt(&self, at: usize, reach: f64) -> f64 {
+    fn doubt(&self, at: usize, reach: f64, noise: &[f64]) -> f64 {
         let (node, value) = (&self.nodes[at], &self.all[at]);
         let width = value.range.width();
         match node.operation {
-            _ if self.is_resolved(node, at, reach) => 0.0,
-            Some(Divide) if passes_pole(&self.operand(node, 1)) => 0.0,
+            _ if self.is_resolved(node, at, reach) || self.jitters(node, noise) => 0.0,
+            Some(Divide) if is_removable(&self.operand(node, 0), &self.operand(node, 1)) => 0.0,
             // A product has no scale of its own, so its polynomial must tell.
             _ if node.is_steep && value.remainder < CLOSE_FIT * width => 0.0,
             _ if node.is_steep => width.min(2.0 * value.remainder),
@@ -149,9 +168,9 @@ impl<const N: usize> Values<'_, N> {
     }
 
     /// By how much a switch may differ from what it is for most of the step.
-    fn overlap(&self, at: usize) -> f64 {
+    fn overlap(&self, at: usize, noise: &[f64]) -> f64 {
         match &self.nodes[at] {
-            node if !node.is_switch() || self.is_settled(node) => 0.0,
+            node if !node.is_switch() || self.is_settled(node) || self.jitters(node, noise) => 0.0,
             node if node.operation == Some(Floor) => 1.0,
             node => {
                 let range = self.switched(node).range;

@@ -7,7 +7,7 @@ use crate::{Outcome, larger, smaller};
 
 /// Bounds are infinite around a singularity, even a harmless one such as that of `x / abs x`. A step that
 /// is this part of the time so far passes over it.
-const ACROSS_SINGULARITY: f64 = 1e-9;
+const ACROSS_SINGULARITY: f64 = 1e-13;
 /// The interpolant may be off by so many times the estimated error.
 const ERROR_MARGIN: f64 = 8.0;
 
