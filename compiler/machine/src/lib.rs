@@ -49,18 +49,21 @@ pub fn differentiate(
     let parts: Vec<MachineId> = program.parts().collect();
     for (id, part) in parts.into_iter().zip(description.parts_mut()) {
         let functions = &mut program.machines[id].functions;
-        let sources = [Function::Derivatives, Function::Crossings]
+        let sources = [Function::Derivatives, Function::Crossings, Function::Outputs]
             .map(|function| (&functions[&function], record::Degrees::of(&functions[&function])));
         let [derivatives, crossings] =
-            sources.each_ref().map(|(source, degrees)| record::tape(source, degrees));
+            [&sources[0], &sources[1]].map(|(source, degrees)| record::tape(source, degrees));
         // Even a linear argument may cross zero twice in a step.
-        let are_plain = [sources[0].1.highest <= PLAIN_DEGREE, part.crossings.count() == 0];
-        let graphs = [0, 1].map(|at| match &sources[at] {
+        let is_plain = |at: usize| sources[at].1.highest <= PLAIN_DEGREE;
+        let are_plain = [is_plain(0), part.crossings.count() == 0, is_plain(2)];
+        let graphs = [0, 1, 2].map(|at| match &sources[at] {
             _ if are_plain[at] => (None, Graph::Plain),
             (source, degrees) => record::graph(source, degrees),
         });
         part.graphs = graphs.each_ref().map(|(_, graph)| *graph);
-        let recorders = [Function::DerivativesGraph, Function::CrossingsGraph].into_iter();
+        let recorders =
+            [Function::DerivativesGraph, Function::CrossingsGraph, Function::OutputsGraph]
+                .into_iter();
         functions.extend(recorders.zip(graphs).filter_map(|(name, (body, _))| Some((name, body?))));
         if let Some((derivatives, crossings)) = derivatives.zip(crossings) {
             part.tapes = Some([derivatives.1, crossings.1]);

@@ -106,6 +106,7 @@ impl Verifier<'_> {
                 | Series
                 | DerivativesGraph
                 | CrossingsGraph
+                | OutputsGraph
         )
     }
 

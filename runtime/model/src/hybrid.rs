@@ -24,7 +24,8 @@ pub struct Hybrid {
     pub outputs: usize,
     /// Of the derivatives, and of the crossings.
     pub tapes: Option<[Tape; 2]>,
-    pub graphs: [Graph; 2],
+    /// Of those two, and of the outputs.
+    pub graphs: [Graph; 3],
     pub series: Option<Series>,
     /// Whether it calls neither the host nor the user's C, so that it may run anywhere, and twice.
     pub is_pure: bool,
@@ -128,6 +129,7 @@ impl Hybrid {
             Function::CrossingsTape => (flow, crossings + 4 * crossings_tape.operations),
             Function::DerivativesGraph => (flow, self.graphs[0].words(states)),
             Function::CrossingsGraph => (flow, self.graphs[1].words(crossings)),
+            Function::OutputsGraph => (flow, self.graphs[2].words(self.outputs)),
             Function::Series => {
                 (flow + driven + 1, self.series.map_or(0, |series| series.count * series.order))
             }

@@ -68,15 +68,16 @@ pub enum Function {
     /// From `states`, the slopes of the driven inputs and an even order, to the Taylor coefficients
     /// from 1 to that order: of each state, and then of the argument of each crossing.
     Series,
-    /// `Derivatives` and `Crossings` once more, from `states` to the record of their [`Graph`].
+    /// `Derivatives`, `Crossings` and `Outputs` once more, from `states` to the record of their [`Graph`].
     DerivativesGraph,
     CrossingsGraph,
+    OutputsGraph,
 }
 
 pub const LEAP_STEPS: u32 = 4096;
 
 impl Function {
-    pub const ALL: [Function; 14] = [
+    pub const ALL: [Function; 15] = [
         Function::Reset,
         Function::Step,
         Function::Settle,
@@ -91,6 +92,7 @@ impl Function {
         Function::Series,
         Function::DerivativesGraph,
         Function::CrossingsGraph,
+        Function::OutputsGraph,
     ];
 }
 

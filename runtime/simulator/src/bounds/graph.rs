@@ -96,10 +96,12 @@ impl Graph {
 
     /// The record for compiled code to write.
     #[inline]
-    pub fn blank(&mut self, words: usize) -> &mut [Word] {
+    pub fn blank(&mut self, words: usize, results: usize) -> &mut [Word] {
         if self.record.is_empty() {
             self.record = vec![0; words];
         }
+        // The value of an absent signal is not written.
+        self.record[..results].fill(0);
         &mut self.record
     }
 

@@ -3,10 +3,11 @@
 //! Compiled code records the *graph* of the derivatives, or of the crossings, in the present mode. The
 //! states are polynomials of time within a step, and the graph is evaluated on those in an arithmetic of
 //! *enclosures*. That tells whether a step may hide a feature of its derivatives (`step`), where the first
-//! kink lies (`kinks`), and whether a window of time may hide a crossing (`arguments`).
+//! kink lies (`kinks`), whether a window of time may hide a crossing (`arguments`), and whether it may hide
+//! an extreme (`results`).
 //!
-//! Each question is first put to coarse enclosures, which are straight bands and cost little. Fine
-//! ones are asked only if those leave it open.
+//! A question is first put to plain intervals (`screen`) or to coarse enclosures, which are straight bands
+//! and cost little. Fine ones are asked only if those leave it open.
 
 mod arguments;
 mod curves;
@@ -16,6 +17,7 @@ mod functions;
 mod graph;
 mod interval;
 mod kinks;
+mod results;
 mod screen;
 mod step;
 #[cfg(test)]

@@ -143,7 +143,7 @@ impl<const N: usize> Values<'_, N> {
     /// The error that the states give to each argument.
     fn noise(&self, graph: &Graph, curves: &Curves, noise: &mut Vec<f64>) {
         let arguments = Values { nodes: self.nodes, all: &self.all[..graph.arguments] };
-        arguments.rounding(curves, curves.step()[1], |word| curves.trial.error(word), noise);
+        arguments.rounding(curves, curves.step()[1], |word| curves.trial.jitter(word), noise);
     }
 
     fn jitters(&self, node: &Node, noise: &[f64]) -> bool {

@@ -3,7 +3,8 @@
 //! A result may be any function of the states, so a piece of time is sampled at five Chebyshev
 //! points. The Bernstein coefficients of the polynomial through those enclose it, and its last
 //! Chebyshev coefficient estimates how far it is from the result. A piece is cut in two for as long
-//! as it might hold a value beyond all that have been seen.
+//! as it might hold a value beyond all that have been seen. Samples can miss a spike, so each piece
+//! first ends where the bounds of the results stop showing them to be smooth.
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
@@ -11,6 +12,7 @@ use hemiola_model::Shape;
 use hemiola_model::columns::Column;
 
 use crate::Outcome;
+use crate::bounds::Window;
 
 const POINTS: [f64; 5] = [0.0, 0.5 - 0.5 * FRAC_1_SQRT_2, 0.5, 0.5 + 0.5 * FRAC_1_SQRT_2, 1.0];
 /// A run has at least so many pieces, since a result that no state follows does not shorten a step.
@@ -31,8 +33,13 @@ const FEW_CUTS: u32 = 64;
 /// more parts than this, the short stretches get no more than so many samples in a step.
 pub const CROWD: usize = 128;
 
-/// Computes the results at a time, and shows them to [`Extremes::see`].
-pub type Sampler<'s> = dyn FnMut(&mut Extremes, f64) -> Outcome<()> + 's;
+pub trait Results {
+    /// Computes them at a time, and shows them to [`Extremes::see`].
+    fn sample(&mut self, extremes: &mut Extremes, time: f64) -> Outcome<()>;
+
+    /// The end of the first part of a window in which they can hide nothing from samples.
+    fn smooth_until(&mut self, window: Window) -> Outcome<f64>;
+}
 
 struct Range {
     column: Column,
@@ -50,6 +57,8 @@ pub struct Extremes {
     ranges: Vec<Range>,
     longest_piece: f64,
     precision: f64,
+    /// Until they have needed too many pieces.
+    has_bounds: bool,
     /// The shortest step of any part in a crowd, or else 0.
     pub shortest_step: f64,
     /// The time up to which the flow has been looked at.
@@ -106,6 +115,7 @@ impl Extremes {
                 .collect(),
             longest_piece: length / LEAST_PIECES,
             precision,
+            has_bounds: true,
             shortest_step: 0.0,
             reached: 0.0,
             waiting: Vec::new(),
@@ -134,23 +144,43 @@ impl Extremes {
     }
 
     /// Searches a flow from `start` to `end`.
-    pub fn search(&mut self, start: f64, end: f64, sampler: &mut Sampler) -> Outcome<()> {
+    pub fn search(&mut self, start: f64, end: f64, results: &mut impl Results) -> Outcome<()> {
         self.reached = end;
         if start < end && end - start < self.spacing() {
-            return sampler(self, end);
+            return results.sample(self, end);
         }
         // An empty run gives NaN, which counts as 0.
         let count = ((end - start) / self.longest_piece).ceil() as u32;
         let border = |at: u32| (start + (end - start) * f64::from(at) / f64::from(count)).min(end);
-        (0..count).try_for_each(|at| self.search_piece((border(at), border(at + 1)), sampler))
+        (0..count).try_for_each(|at| self.cover([border(at), border(at + 1)], results))
     }
 
-    fn search_piece(&mut self, whole: (f64, f64), sampler: &mut Sampler) -> Outcome<()> {
+    /// Searches a stretch, in pieces that are smooth.
+    fn cover(&mut self, [mut start, end]: Window, results: &mut impl Results) -> Outcome<()> {
+        let mut width = end - start;
+        for _ in 0..if self.has_bounds { MOST_CUTS } else { 0 } {
+            let stop = results.smooth_until([
+                start,
+                if 1.5 * width < end - start { start + width } else { end },
+            ])?;
+            self.search_piece((start, stop), results)?;
+            if stop >= end {
+                return Ok(());
+            }
+            (start, width) = (stop, (4.0 * (stop - start)).max(width / 4.0));
+        }
+        if std::mem::take(&mut self.has_bounds) {
+            self.unresolved = Some(("a result".to_owned(), start));
+        }
+        self.search_piece((start, end), results)
+    }
+
+    fn search_piece(&mut self, whole: (f64, f64), results: &mut impl Results) -> Outcome<()> {
         self.waiting.clear();
         self.waiting.push(whole);
         let mut cuts = 0;
         while let Some((start, end)) = self.waiting.pop() {
-            self.sample(start, end, sampler)?;
+            self.sample(start, end, results)?;
             let cut = start + CUT * (end - start);
             let is_open =
                 |range: &&mut Range| cuts < range.most_cuts && range.is_open(self.precision);
@@ -161,19 +191,19 @@ impl Extremes {
             cuts += 1;
             if cuts == MOST_CUTS {
                 (self.unresolved, open.most_cuts) =
-                    (Some((open.column.name.clone(), start)), FEW_CUTS);
+                    (Some((format!("`{}`", open.column.name), start)), FEW_CUTS);
             }
             if cuts % CUTS_BETWEEN_MEASURES == 0 {
-                self.measure_noise(whole, cuts, sampler)?;
+                self.measure_noise(whole, cuts, results)?;
             }
             self.waiting.extend([(cut, end), (start, cut)]);
         }
         Ok(())
     }
 
-    fn sample(&mut self, start: f64, end: f64, sampler: &mut Sampler) -> Outcome<()> {
+    fn sample(&mut self, start: f64, end: f64, results: &mut impl Results) -> Outcome<()> {
         for (at, part) in POINTS.into_iter().enumerate() {
-            sampler(self, (start + part * (end - start)).min(end))?;
+            results.sample(self, (start + part * (end - start)).min(end))?;
             self.ranges.iter_mut().for_each(|range| range.samples[at] = range.latest);
         }
         Ok(())
@@ -185,11 +215,11 @@ impl Extremes {
         &mut self,
         (start, end): (f64, f64),
         turn: u32,
-        sampler: &mut Sampler,
+        results: &mut impl Results,
     ) -> Outcome<()> {
         let width = self.precision.sqrt() * (end - start);
         let first = start + (f64::from(turn) * CUT).fract() * (end - start - width);
-        self.sample(first, first + width, sampler)?;
+        self.sample(first, first + width, results)?;
         for range in &mut self.ranges {
             range.noise = range.noise.max(CAUTION * CAUTION * range.coefficients()[4].abs());
         }

@@ -13,11 +13,12 @@ use crate::{Model, Outcome};
 pub enum Of {
     Derivatives,
     Crossings,
+    Outputs,
 }
 
 #[derive(Clone, Default)]
 pub struct Graphs {
-    graphs: [Graph; 2],
+    graphs: [Graph; 3],
     /// The driven inputs and the delayed signals, and the step in which they are so.
     given: Vec<Option<Curve>>,
     step: Option<Window>,
@@ -64,10 +65,11 @@ impl<'a, M: Model> Plant<'a, M> {
         let (function, results) = match of {
             Of::Derivatives => (Function::DerivativesGraph, states.len()),
             Of::Crossings => (Function::CrossingsGraph, self.arguments().len()),
+            Of::Outputs => (Function::OutputsGraph, self.hybrid.outputs),
         };
         let mut known = self.graphs.take().unwrap_or_default();
         let graph = &mut known.graphs[of as usize];
-        let record = graph.blank(self.hybrid.graphs[of as usize].words(results));
+        let record = graph.blank(self.hybrid.graphs[of as usize].words(results), results);
         self.call(world, function, time, states, record)?;
         graph.read(time, states.len() + self.driven_words(), results);
         self.graphs = Some(known);

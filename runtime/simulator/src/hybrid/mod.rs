@@ -120,7 +120,7 @@ impl<'s, 'a, M: Model> Run<'s, 'a, M> {
                 "warning[solver]: some flow is too large for a series, or not smooth, and uses dop853\n",
             );
         }
-        if description.parts().any(|part| part.graphs.contains(&Graph::TooLarge)) {
+        if description.parts().any(|part| part.graphs[..2].contains(&Graph::TooLarge)) {
             complain_once(
                 "warning[solver]: some flow has too many operations for bounds, so a narrow feature of it may be missed; --max-step bounds the steps\n",
             );

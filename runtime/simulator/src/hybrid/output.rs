@@ -3,10 +3,11 @@
 use hemiola_model::{TIME_SLACK, Word};
 
 use super::Run;
-use super::extremes::{CROWD, Extremes};
+use super::extremes::{CROWD, Extremes, Results};
 use super::part::Part;
 use super::sampling::Sampling;
 use super::world::Common;
+use crate::bounds::Window;
 use crate::checks::Comparison;
 use crate::{Model, Outcome, Session, Stop};
 
@@ -232,17 +233,10 @@ impl<M: Model> Run<'_, '_, M> {
 
     fn search_extremes(&mut self, start: f64, end: f64) -> Outcome<()> {
         let Some(mut extremes) = self.output.extremes.take() else { return Ok(()) };
-        let searched = extremes.search(start, end, &mut |extremes, time| {
-            self.observe(time)?;
-            if extremes.see(&self.output.row) {
-                self.recorder.extreme(self.common.host, time, &self.output.row);
-            }
-            self.housekeep()
-        });
+        let searched = extremes.search(start, end, self);
         if let Some((name, time)) = extremes.unresolved.take() {
-            let message = format!(
-                "`{name}` changes too quickly near time {time} for its extremes to be sure"
-            );
+            let message =
+                format!("{name} changes too quickly near time {time} for its extremes to be sure");
             let help = "a shorter --max-step cuts the search into smaller pieces";
             Stop::new("extremes", message).help(help).warn_once(&name);
         }
@@ -300,5 +294,24 @@ impl<M: Model> Run<'_, '_, M> {
             }
             _ => Ok(()),
         }
+    }
+}
+
+impl<M: Model> Results for Run<'_, '_, M> {
+    fn sample(&mut self, extremes: &mut Extremes, time: f64) -> Outcome<()> {
+        self.observe(time)?;
+        if extremes.see(&self.output.row) {
+            self.recorder.extreme(self.common.host, time, &self.output.row);
+        }
+        self.housekeep()
+    }
+
+    fn smooth_until(&mut self, [start, end]: Window) -> Outcome<f64> {
+        // In a crowd only the part that gives the results is asked.
+        let first = if self.solvers() <= CROWD { 0 } else { self.parts.len() - 1 };
+        (first..self.parts.len()).try_fold(end, |end, at| match start < end {
+            true => self.with(at, |part, world| part.smooth_until(world, [start, end])),
+            false => Ok(end),
+        })
     }
 }

@@ -169,6 +169,17 @@ impl<'a, M: Model> Plant<'a, M> {
         self.model.call(world.common.host, function, input, cast_slice_mut(output))
     }
 
+    /// What those functions take: the states with the delayed signals among them, and the driven inputs.
+    pub fn input(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+        states: &[f64],
+    ) -> Outcome<&[f64]> {
+        self.drive(world, time, states)?;
+        Ok(cast_slice(&self.flow[..self.fired - self.states]))
+    }
+
     /// Makes these the left limits that `last` reads. Gives the states as a reaction would start from them.
     #[inline(always)]
     pub fn remember(

@@ -10,6 +10,8 @@ use crate::{Outcome, larger, smaller};
 const ACROSS_SINGULARITY: f64 = 1e-13;
 /// The interpolant may be off by so many times the estimated error.
 const ERROR_MARGIN: f64 = 8.0;
+/// A state whose error is this part of its way is not following a smooth curve.
+const ROUGH: f64 = 1e-3;
 
 /// A step, as the bounds see it.
 #[derive(Clone, Copy)]
@@ -58,11 +60,19 @@ impl Trial<'_> {
             .get(word)
             .map_or(0.0, |error| smaller(ERROR_MARGIN * error.abs(), self.allowed(word)))
     }
+
+    /// As `error`, but a state that does not move smoothly may be anywhere within its tolerance.
+    pub fn jitter(&self, word: usize) -> f64 {
+        let (segment, error) = (self.segment, self.error(word));
+        let is_rough =
+            error > 0.0 && error > ROUGH * (segment.after[word] - segment.before[word]).abs();
+        if is_rough { self.allowed(word) } else { error }
+    }
 }
 
 impl Solver {
     #[inline]
-    fn trial(&self) -> Trial<'_> {
+    pub fn trial(&self) -> Trial<'_> {
         let is_low = self.stepper == Some(Stepper::Explicit) && self.explicit.tableau.degree < 5;
         let reach = if is_low { 0.5 } else { 1.0 };
         Trial { segment: &self.segment, settings: &self.settings, reach, explicit: &self.explicit }

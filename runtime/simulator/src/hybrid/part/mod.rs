@@ -2,6 +2,7 @@
 
 mod delays;
 mod flow;
+mod smooth;
 mod solo;
 
 use hemiola_model::{Function, Hybrid, Source, Width, Word};

@@ -6,6 +6,8 @@
 //! reaction. Neighbours that one polynomial fits are merged, or else the end of every step would come back
 //! for ever.
 
+mod piece;
+
 use std::collections::VecDeque;
 
 use hemiola_model::{Line, TIME_SLACK};
@@ -13,27 +15,13 @@ use hemiola_model::{Line, TIME_SLACK};
 use crate::bounds::{Curve, Window};
 use crate::solver::Settings;
 use crate::{Outcome, larger};
+use piece::Piece;
 
-/// The parts of the tolerance that a fit may take, and all the merges of a piece.
-const SHARES: [f64; 2] = [0.05, 0.5];
 /// A fit is tested at these parts of its window, which lie between its samples.
 const PROBES: [f64; 2] = [0.4, 0.91];
 /// A step is halved at most so often for a fit.
-const MOST_HALVINGS: u32 = 40;
+const MOST_HALVINGS: u32 = 60;
 const MOST_PIECES: usize = 256;
-/// A fit is no better than so many roundings of the signal, and a piece no shorter than as many of the time.
-const ROUNDINGS: f64 = 64.0;
-
-/// Its times are those at which it comes out.
-#[derive(Clone, Copy)]
-struct Piece {
-    start: f64,
-    end: f64,
-    curve: Curve,
-    /// How far merges have moved it, relative to the tolerance.
-    error: f64,
-    starts_with_jump: bool,
-}
 
 #[derive(Clone)]
 pub struct Delay {
@@ -44,45 +32,6 @@ pub struct Delay {
     reading: Option<Piece>,
     /// Since when it has not been active.
     paused: Option<f64>,
-}
-
-impl Piece {
-    fn fit([start, end]: Window, samples: [f64; Curve::SAMPLES]) -> Piece {
-        let curve = Curve::through(samples, end - start);
-        Piece { start, end, curve, error: 0.0, starts_with_jump: false }
-    }
-
-    fn at(&self, time: f64) -> f64 {
-        self.curve.at(time - self.start, self.end - self.start)
-    }
-
-    fn times(&self) -> [f64; Curve::SAMPLES] {
-        Curve::times([self.start, self.end])
-    }
-
-    /// The error allowed in it.
-    fn allowed(&self, settings: &Settings) -> f64 {
-        let size =
-            [self.start, (self.start + self.end) / 2.0, self.end].map(|time| self.at(time).abs());
-        let size = size.into_iter().fold(0.0, larger);
-        larger(settings.allowed(size), ROUNDINGS * settings.precision * size / SHARES[0])
-    }
-
-    fn merged(&self, next: &Piece, settings: &Settings) -> Option<Piece> {
-        let either = |time: f64| if time < next.start { self.at(time) } else { next.at(time) };
-        let window = [self.start, next.end];
-        let both = Piece::fit(window, Curve::times(window).map(either));
-        let misfit = |own: &Piece| {
-            let misses = own.times().map(|time| (both.at(time) - own.at(time)).abs());
-            misses.into_iter().fold(0.0, larger) / own.allowed(settings) + own.error
-        };
-        let error = larger(misfit(self), misfit(next));
-        (error <= SHARES[1]).then_some(Piece {
-            error,
-            starts_with_jump: self.starts_with_jump,
-            ..both
-        })
-    }
 }
 
 impl Delay {
@@ -100,10 +49,7 @@ impl Delay {
         let Line { output, lag, age, .. } = self.line;
         if states[age] == 0.0 {
             (self.lag, self.paused) = (states[lag], None);
-            let curve = Curve::straight(states[output], 0.0);
-            let end = time + self.lag;
-            self.pieces =
-                [Piece { start: time, end, curve, error: 0.0, starts_with_jump: false }].into();
+            self.pieces = [Piece::constant([time, time + self.lag], states[output])].into();
         }
         if slopes[age] == 0.0 {
             self.paused.get_or_insert(time);
@@ -166,32 +112,25 @@ impl Delay {
         self.reading.map(|piece| piece.at(time))
     }
 
-    pub fn curve(&self, step: Window) -> Option<Curve> {
+    pub fn curve(&self, step @ [start, end]: Window) -> Option<Curve> {
         self.reading
-            .map(|piece| Piece::fit(step, Curve::times(step).map(|time| piece.at(time))).curve)
+            .map(|piece| Curve::through(Curve::times(step).map(|time| piece.at(time)), end - start))
     }
 
     /// That of what comes out next.
     pub fn slope(&self, time: f64) -> f64 {
         let piece = self.reading.or(self.pieces.front().copied().filter(|_| self.is_active()));
-        piece.map_or(0.0, |piece| piece.curve.slope(time - piece.start, piece.end - piece.start))
+        piece.map_or(0.0, |piece| piece.slope(time))
     }
 
     fn push(&mut self, mut piece: Piece, settings: &Settings) {
         let last = self.pieces.back_mut().expect("a line starts with a piece");
-        if piece.end - piece.start <= ROUNDINGS * f64::EPSILON * piece.end {
+        if piece.is_sliver() {
             // It may be the step across a jump, which then lies between its neighbours.
-            let window = [last.start, larger(piece.end, last.end)];
-            let longer = Piece::fit(window, Curve::times(window).map(|time| last.at(time)));
-            (last.end, last.curve) = (longer.end, longer.curve);
+            last.end = larger(piece.end, last.end);
             return;
         }
-        let gap = (piece.at(piece.start) - last.at(last.end)).abs();
-        piece.starts_with_jump = gap.is_nan() != last.at(last.end).is_nan()
-            || gap
-                > 2.0
-                    * larger(piece.allowed(settings), last.allowed(settings))
-                    * larger(last.error, SHARES[0]);
+        piece.starts_with_jump = last.jumps_to(&piece);
         match last.merged(&piece, settings).filter(|_| !piece.starts_with_jump) {
             Some(both) => *last = both,
             None => self.pieces.push_back(piece),
@@ -215,12 +154,13 @@ pub fn record(
             .zip(slopes.chunks_exact_mut(states))
             .try_for_each(|(time, slopes)| sample(time, slopes))?;
         let signal = |delay: &Delay, at: usize| slopes[at * states + delay.line.input];
-        let fit = |delay: &Delay| Piece::fit(window, std::array::from_fn(|at| signal(delay, at)));
+        let samples = |delay: &Delay| std::array::from_fn(|at| signal(delay, at));
+        let fit = |delay: &Delay| {
+            Piece::fit(window.map(|time| time + delay.lag), samples(delay), settings)
+        };
         let misses = |delay: &Delay| {
-            let piece = fit(delay);
-            let mut errors =
-                (Curve::SAMPLES..).zip(probes).map(|(at, time)| piece.at(time) - signal(delay, at));
-            errors.any(|error| error.abs() > SHARES[0] * piece.allowed(settings))
+            let probe = |(at, time): (usize, f64)| (time + delay.lag, signal(delay, at));
+            fit(delay).misses(samples(delay), (Curve::SAMPLES..).zip(probes).map(probe))
         };
         let middle = start + (end - start) / 2.0;
         let may_halve = halvings < MOST_HALVINGS && pieces < MOST_PIECES && start < middle;
@@ -230,8 +170,7 @@ pub fn record(
         }
         pieces += 1;
         for delay in delays.iter_mut().filter(|delay| delay.is_active()) {
-            let piece = Piece { start: start + delay.lag, end: end + delay.lag, ..fit(delay) };
-            delay.push(piece, settings);
+            delay.push(fit(delay), settings);
         }
     }
     Ok(())
