@@ -138,6 +138,38 @@ impl Recorder<'_> {
             .any(|own| matches!(own, Statement::Switch { on, .. } if self.degrees.varies(*on)))
     }
 
+    /// Notes the first round. What the others add to a value is noted as a constant.
+    fn abridge(
+        &mut self,
+        (index, count, body): (Local, u32, Vec<Statement>),
+        block: &mut Vec<Statement>,
+        notation: &mut impl Notation,
+    ) {
+        let carried = body.iter().filter_map(|statement| match *statement {
+            Statement::Compute { target, operator: Operator::Copy, .. } => {
+                self.numbers[target].map(|_| target)
+            }
+            _ => None,
+        });
+        let carried: Vec<Local> = carried.collect();
+        self.iterates = true;
+        let first = self.block(body.clone(), notation);
+        self.iterates = false;
+        block.push(Statement::Loop { index, count: 1, body: first });
+        let copy =
+            |&local: &Local| self.body.compute(block, Operator::Copy, &[Atom::Variable(local)]);
+        let earlier: Vec<Operand> = carried.iter().map(copy).collect();
+        block.push(Statement::Loop { index, count: count - 1, body });
+        for (target, earlier) in carried.into_iter().zip(earlier) {
+            let rest =
+                self.body.compute(block, Operator::Subtract, &[Atom::Variable(target), earlier]);
+            earlier.variable().inspect(|&local| self.numbers[local] = self.numbers[target]);
+            let sum =
+                Statement::Compute { target, operator: Add, operands: [earlier, rest][..].into() };
+            self.statement(sum, block, notation);
+        }
+    }
+
     fn block(
         &mut self,
         statements: Vec<Statement>,
@@ -156,7 +188,7 @@ impl Recorder<'_> {
         block: &mut Vec<Statement>,
         notation: &mut impl Notation,
     ) {
-        let (constant, outer) = (Atom::of(0), (self.runs, self.iterates));
+        let (constant, outer) = (Atom::of(0), self.runs);
         match &mut statement {
             Statement::Compute { target, operator, operands }
                 if operands.iter().any(|&operand| self.number(operand).is_some()) =>
@@ -198,20 +230,10 @@ impl Recorder<'_> {
                     *value = number;
                 }
             }
-            Statement::Loop { body, .. } if notation.abridges() && self.is_iteration(body) => {
-                // The later rounds move the values, and leave their numbers alone.
-                let mut first = statement.clone();
-                for (part, is_first) in [(&mut first, true), (&mut statement, false)] {
-                    if let Statement::Loop { count, .. } = part {
-                        *count = if is_first { 1 } else { *count - 1 };
-                    }
-                }
-                self.iterates = true;
-                for inner in first.blocks_mut() {
-                    *inner = self.block(mem::take(inner), notation);
-                }
-                self.iterates = outer.1;
-                return block.extend([first, statement]);
+            Statement::Loop { index, count, body }
+                if notation.abridges() && self.is_iteration(body) =>
+            {
+                return self.abridge((*index, *count, mem::take(body)), block, notation);
             }
             Statement::Loop { count, .. } => self.runs = self.runs.saturating_mul((*count).into()),
             _ => {}
@@ -219,7 +241,7 @@ impl Recorder<'_> {
         for inner in statement.blocks_mut() {
             *inner = self.block(mem::take(inner), notation);
         }
-        (self.runs, self.iterates) = outer;
+        self.runs = outer;
         block.push(statement);
     }
 }

@@ -144,6 +144,12 @@ impl<const N: usize> Values<'_, N> {
     fn noise(&self, graph: &Graph, curves: &Curves, noise: &mut Vec<f64>) {
         let arguments = Values { nodes: self.nodes, all: &self.all[..graph.arguments] };
         arguments.rounding(curves, curves.step()[1], |word| curves.trial.jitter(word), noise);
+        // However widely a function of jitter ranges, it is jitter too.
+        for (at, node) in self.nodes[..graph.arguments].iter().enumerate() {
+            if node.operation.is_some() && self.jitters(node, noise) {
+                noise[at] = f64::INFINITY;
+            }
+        }
     }
 
     fn jitters(&self, node: &Node, noise: &[f64]) -> bool {

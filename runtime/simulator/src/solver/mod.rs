@@ -152,6 +152,8 @@ pub struct Solver {
     first: f64,
     /// Where the next step must end, to cross a jump of the derivatives and no more.
     past_jump: f64,
+    /// How many of the shortest steps have had no bounds, since the last step that had some.
+    unbounded: u32,
     trouble: Trouble,
 }
 
@@ -177,6 +179,7 @@ impl Solver {
             proposal: None,
             first: 0.0,
             past_jump: f64::INFINITY,
+            unbounded: 0,
             trouble: Trouble::None,
         }
     }

@@ -8,6 +8,8 @@ use crate::{Outcome, larger, smaller};
 /// Bounds are infinite around a singularity, even a harmless one such as that of `x / abs x`. A step that
 /// is this part of the time so far passes over it.
 const ACROSS_SINGULARITY: f64 = 1e-13;
+/// After so many of those in a row the flow rests on the singularity, and its estimated error decides.
+const MOST_UNBOUNDED: u32 = 64;
 /// The interpolant may be off by so many times the estimated error.
 const ERROR_MARGIN: f64 = 8.0;
 /// A state whose error is this part of its way is not following a smooth curve.
@@ -110,7 +112,10 @@ impl Solver {
         })?;
         let verdict = match doubted.of_kinks || doubted.of_features {
             true => self.investigate(system, doubted, is_rejected, shortest)?,
-            false => Verdict::Sound,
+            false => {
+                self.unbounded = 0;
+                Verdict::Sound
+            }
         };
         match (stepper, &mut self.implicit, &verdict) {
             (Stepper::Implicit, Some(radau), Verdict::Sound)
@@ -157,6 +162,12 @@ impl Solver {
         let floor =
             if hidden.is_infinite() { ACROSS_SINGULARITY * larger(start, first) } else { 0.0 };
         let is_shortest = end - start <= larger(floor, 4.0 * shortest);
-        Ok(if hidden > 1.0 && !is_shortest { Verdict::MayHide } else { Verdict::Sound })
+        self.unbounded = if hidden.is_infinite() {
+            self.unbounded.saturating_add(is_shortest.into())
+        } else {
+            0
+        };
+        let is_passed = is_shortest || self.unbounded > MOST_UNBOUNDED;
+        Ok(if hidden > 1.0 && !is_passed { Verdict::MayHide } else { Verdict::Sound })
     }
 }

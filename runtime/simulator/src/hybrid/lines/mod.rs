@@ -131,6 +131,7 @@ impl Delay {
             return;
         }
         piece.starts_with_jump = last.jumps_to(&piece);
+        last.stop_at(&piece);
         match last.merged(&piece, settings).filter(|_| !piece.starts_with_jump) {
             Some(both) => *last = both,
             None => self.pieces.push_back(piece),

@@ -57,8 +57,11 @@ impl Piece {
         if greatest - least <= ROUNDINGS * f64::EPSILON * size {
             return flat;
         }
-        let limit =
-            |value: f64, none: f64| if value == first || value == last { value } else { none };
+        let limit = |value: f64, none: f64| {
+            let is_at_end =
+                [first, last].iter().any(|end| (value - end).abs() <= SHARES[0] * allowed);
+            if is_at_end { value } else { none }
+        };
         // The times of the samples are rounded too.
         let jitter = 4.0 * f64::EPSILON * end * (greatest - least) / (end - start);
         Piece {
@@ -111,6 +114,15 @@ impl Piece {
         let explained = larger(self.allowed, next.allowed) * larger(self.error, SHARES[0])
             + 2.0 * slopes * (next.start - self.start - self.span).abs();
         last.is_nan() != first.is_nan() || (first - last).abs() > 2.0 * explained
+    }
+
+    /// An event that begins a plateau comes just past its level, and that is not to come out.
+    pub fn stop_at(&mut self, next: &Piece) {
+        let (level, [low, high]) = (next.limits[0], self.limits);
+        let is_near = |limit: f64| (limit - level).abs() <= SHARES[0] * self.allowed;
+        if next.is_flat() && !self.is_flat() && is_near(low) != is_near(high) {
+            self.limits = if is_near(low) { [level, high] } else { [low, level] };
+        }
     }
 
     pub fn merged(&self, next: &Piece, settings: &Settings) -> Option<Piece> {
