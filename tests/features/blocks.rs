@@ -102,7 +102,7 @@ fn expected(oracle: Oracle, wave: &Wave, periods: f64) -> [f64; 2] {
 fn each_block_follows_each_wave() {
     for (seed, mut random) in randoms(6 * BLOCKS.len() as u64) {
         let ((call, oracle), wave) =
-            (BLOCKS[seed / 6 % BLOCKS.len()], Wave::random(&mut random, seed, 1.5));
+            (BLOCKS[seed / 6 % BLOCKS.len()], Wave::random(&mut random, seed, 1.5).between(STEPS));
         let (periods, height) =
             (decades(&mut random, 1.0, 3.0).round(), decades(&mut random, -1.0, 4.0));
         let equations =

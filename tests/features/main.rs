@@ -103,10 +103,10 @@ fn a_lone_pulse_is_found_in_each_language() {
             0 => (format!("exp(0.0 - {u} * {u})"), std::f64::consts::PI.sqrt()),
             1 => (format!("(tanh({u} + 1.0) - tanh({u} - 1.0))"), 4.0),
             2 => (format!("(1.0 / cosh({u}))"), std::f64::consts::PI),
-            _ => (
-                format!("(1.0 - {u} * {u} + sqrt((1.0 - {u} * {u}) * (1.0 - {u} * {u})))"),
-                8.0 / 3.0,
-            ),
+            _ => {
+                let divisor = vec![format!("(1.0 + {u} * {u})"); 4].join(" * ");
+                (format!("(1.0 / ({divisor}))"), 5.0 * std::f64::consts::PI / 16.0)
+            }
         };
         let slope = format!("{:e} * {shape}", area / own / width);
         let (file, model) = match seed % 3 {

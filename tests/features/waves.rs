@@ -34,6 +34,12 @@ impl Wave {
         Wave { shape, period: decades(random, -6.0, 4.0), width: decades(random, -narrowest, -0.7) }
     }
 
+    /// With its edges halfway between two of so many samples of a period, which then add up to its area.
+    pub fn between(self, samples: u32) -> Wave {
+        let gap = TAU / f64::from(samples);
+        Wave { width: (self.width / gap).round() * gap, ..self }
+    }
+
     /// It reads `t`. It is 0 at time 0, or nearly, and has its crest in the middle of the period.
     pub fn text(&self) -> String {
         let (Wave { period, width, .. }, angle) =

@@ -49,8 +49,10 @@ pub fn differentiate(
     let parts: Vec<MachineId> = program.parts().collect();
     for (id, part) in parts.into_iter().zip(description.parts_mut()) {
         let functions = &mut program.machines[id].functions;
-        let sources = [Function::Derivatives, Function::Crossings, Function::Outputs]
-            .map(|function| (&functions[&function], record::Degrees::of(&functions[&function])));
+        let outputs = record::with_working_copies(&functions[&Function::Outputs]);
+        let sources =
+            [&functions[&Function::Derivatives], &functions[&Function::Crossings], &outputs]
+                .map(|source| (source, record::Degrees::of(source)));
         let [derivatives, crossings] =
             [&sources[0], &sources[1]].map(|(source, degrees)| record::tape(source, degrees));
         // Even a linear argument may cross zero twice in a step.

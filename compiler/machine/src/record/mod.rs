@@ -22,6 +22,42 @@ pub use tape::tape;
 /// A longer record is not worth its memory.
 const MOST_OPERATIONS: u64 = 1 << 22;
 
+/// A record has numbers in place of the results, so each result that is read back gets a working copy.
+pub fn with_working_copies(source: &Body) -> Body {
+    fn redirect(statements: &mut Vec<Statement>, copies: &FxHashMap<Memory, Memory>) {
+        for mut statement in mem::take(statements) {
+            match &mut statement {
+                Statement::Load { place, .. } if let Some(&copy) = copies.get(&place.memory) => {
+                    place.memory = copy
+                }
+                Statement::Store { place, value }
+                    if let Some(&memory) = copies.get(&place.memory) =>
+                {
+                    statements
+                        .push(Statement::Store { place: Place { memory, ..*place }, value: *value })
+                }
+                other => other.blocks_mut().into_iter().for_each(|inner| redirect(inner, copies)),
+            }
+            statements.push(statement);
+        }
+    }
+    let (mut body, mut copies) = (source.clone(), FxHashMap::default());
+    walk(&source.statements, &mut |statement| {
+        if let Statement::Load {
+            place: Place { memory: memory @ Memory::Output(at), .. }, ..
+        } = *statement
+        {
+            copies.entry(memory).or_insert_with(|| {
+                let slot = source.outputs[at];
+                body.arrays.push(Slot { length: Some(slot.words()), ..slot });
+                Memory::Array(body.arrays.len() - 1)
+            });
+        }
+    });
+    redirect(&mut body.statements, &copies);
+    body
+}
+
 /// What a record says of each operation.
 trait Notation {
     /// Notes an operation of which some operand has a number, and gives the number of its result.
@@ -132,10 +168,15 @@ impl Recorder<'_> {
         number
     }
 
-    /// Whether a loop with this body runs until a test of the input ends it.
-    fn is_iteration(&self, body: &[Statement]) -> bool {
-        body.iter()
-            .any(|own| matches!(own, Statement::Switch { on, .. } if self.degrees.varies(*on)))
+    /// Whether a loop runs until a test of the input ends it. Unlike a `forall`, it has rounds that are all alike.
+    fn is_iteration(&self, index: Local, body: &[Statement]) -> bool {
+        let mut are_alike = true;
+        walk(body, &mut |statement| {
+            are_alike &= !matches!(statement, Statement::Store { .. });
+            statement.operands(|operand| are_alike &= operand != Atom::Variable(index));
+        });
+        let is_test = |own: &Statement| matches!(own, Statement::Switch { on, .. } if self.degrees.varies(*on));
+        are_alike && body.iter().any(is_test)
     }
 
     /// Notes the first round. What the others add to a value is noted as a constant.
@@ -231,7 +272,7 @@ impl Recorder<'_> {
                 }
             }
             Statement::Loop { index, count, body }
-                if notation.abridges() && self.is_iteration(body) =>
+                if notation.abridges() && self.is_iteration(*index, body) =>
             {
                 return self.abridge((*index, *count, mem::take(body)), block, notation);
             }

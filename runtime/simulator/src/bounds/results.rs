@@ -29,9 +29,9 @@ impl Bounds<'_> {
             values.rounding(&curves, end, |_| 0.0, errors);
             let is_rough = |&at: &u32| {
                 values.all.get(at as usize).is_some_and(|own| {
+                    let rounding = errors[at as usize].max(f64::EPSILON * own.range.abs().high);
                     own.remainder.is_infinite()
-                        || own.remainder
-                            > CLOSE_FIT * own.range.width() + ROUNDINGS * errors[at as usize]
+                        || own.remainder > CLOSE_FIT * own.range.width() + ROUNDINGS * rounding
                 })
             };
             if !graph.results.iter().any(is_rough) {
