@@ -79,6 +79,8 @@ impl Runner {
         let all_variables = options.names_variables();
         let simulation = Simulation {
             all_variables,
+            has_properties: !options.always.is_empty(),
+            seeks_extremes: observer.as_ref().is_some_and(|own| own.wants_extremes()),
             is_searched: false,
             partition: options.partition(),
             insists_on_series: options.solver == Method::Taylor,

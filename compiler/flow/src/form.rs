@@ -196,9 +196,11 @@ pub enum Definition {
         slope: Option<Atom>,
     },
     /// Whether `argument` has crossed zero. Where `restart` holds, it has no earlier value.
+    /// A guard of a noncausal model has the number of its `switch`.
     Up {
         argument: Atom,
         restart: Atom,
+        switch: Option<u32>,
     },
     /// Asks for a reaction at `date`. Its first tick comes `phase` after `restart` holds. It has no
     /// value, nor has the next.
@@ -272,7 +274,7 @@ impl Definition {
             Timer { date, due, restart, phase } => {
                 [date, due, restart, phase].into_iter().for_each(visit)
             }
-            Up { argument: a, restart: b } | Watch { is_set: a, to: b } => {
+            Up { argument: a, restart: b, .. } | Watch { is_set: a, to: b } => {
                 [a, b].into_iter().for_each(visit)
             }
             Void

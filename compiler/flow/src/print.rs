@@ -121,7 +121,7 @@ impl Printer<'_> {
             Time => "time".to_owned(),
             Last { of, slope: None, .. } => format!("last {}", atom(of)),
             Last { of, slope: Some(slope), .. } => format!("last {} der {}", atom(of), atom(slope)),
-            Up { argument, restart } => {
+            Up { argument, restart, .. } => {
                 format!("up {} afresh if {}", atom(argument), atom(restart))
             }
             Timer { date, due, restart, phase } => {

@@ -1,44 +1,108 @@
-//! Which properties of a hybrid model rest on which crossings. One cannot be said to hold once the
-//! argument of such a crossing is NaN.
+//! Which properties rest on which crossings and comparisons. One cannot be said to hold once the
+//! argument of such a crossing is NaN. A comparison with NaN is false, which may or may not be meant.
 
-use cranelift_entity::SecondaryMap;
-use hemiola_model::Reliance;
+use cranelift_entity::{EntityRef, SecondaryMap};
+use hemiola_machine::{Operator, Scalar};
+use hemiola_model::{Cause, Description, Reliance, Service};
 use itertools::Itertools;
 use petgraph::Direction;
 
 use crate::needs::Needs;
 use crate::*;
 
-/// Takes a normalised program whose description has its declarations.
+/// A bit for each declaration.
+type Properties = Vec<u64>;
+
+/// Takes a normalised program whose description has its declarations. Each comparison on which one rests
+/// then reports a NaN to the host.
 pub fn trace_reliance(program: &mut Program) {
-    let (node, description) = (&program.nodes[program.main], &mut program.description);
-    let crossings = node.select(|definition| matches!(definition, Definition::Up { .. }));
-    let words = description.declarations.len().div_ceil(64);
-    if crossings.is_empty() || words == 0 {
-        return;
+    let none = vec![0; program.description.declarations.len().div_ceil(64)];
+    let (mut called, mut reliance) = (SecondaryMap::with_default(none.clone()), Vec::new());
+    for id in program.nodes.keys().rev() {
+        let (node, mut resting) = (&program.nodes[id], SecondaryMap::with_default(none.clone()));
+        if id == program.main {
+            declare(node, &program.description, &mut resting);
+        } else if called[id] != none {
+            node.outputs.iter().for_each(|&output| resting[output].clone_from(&called[id]));
+        } else {
+            continue;
+        }
+        spread(node, &mut resting);
+        node.calls().for_each(|(call, callee)| join(&mut called[callee], &resting[call]));
+        for variable in node.equations.keys().filter(|&variable| resting[variable] != none) {
+            let equation = &program.nodes[id].equations[variable];
+            let span = (equation.span.start, equation.span.end);
+            if matches!(equation.definition, Definition::Up { .. }) || watch(program, id, variable)
+            {
+                reliance.push(Reliance { span, properties: resting[variable].clone() });
+            }
+        }
     }
-    let mut properties: SecondaryMap<Var, Vec<u64>> = SecondaryMap::with_default(vec![0; words]);
+    program.description.reliance = Some(reliance);
+}
+
+fn join(all: &mut Properties, own: &Properties) {
+    all.iter_mut().zip(own).for_each(|(all, own)| *all |= own);
+}
+
+fn declare(main: &Node, description: &Description, resting: &mut SecondaryMap<Var, Properties>) {
     let (mut outputs, mut declared) =
-        (node.outputs.iter(), description.declarations.iter().enumerate().peekable());
+        (main.outputs.iter(), description.declarations.iter().enumerate().peekable());
     for port in &description.outputs {
         let own = declared.next_if(|(_, (name, _))| *name == port.name);
         for &output in outputs.by_ref().take(port.shape.leaves(&port.name).len()) {
-            own.iter().for_each(|(at, _)| properties[output][at / 64] |= 1 << (at % 64));
+            own.iter().for_each(|(at, _)| resting[output][at / 64] |= 1 << (at % 64));
         }
     }
+}
+
+/// From each variable to all that it needs.
+fn spread(node: &Node, resting: &mut SecondaryMap<Var, Properties>) {
     let needs = Needs::of(node);
     for group in needs.groups().collect_vec().into_iter().rev() {
         let readers =
             group.iter().flat_map(|&member| needs.neighbours(member, Direction::Incoming));
-        let all = readers.chain(group.iter().copied()).fold(vec![0; words], |mut all, reader| {
-            all.iter_mut().zip(&properties[reader]).for_each(|(all, own)| *all |= own);
-            all
-        });
-        group.into_iter().for_each(|member| properties[member].clone_from(&all));
+        let mut all = resting[group[0]].clone();
+        readers.chain(group.iter().copied()).for_each(|reader| join(&mut all, &resting[reader]));
+        group.into_iter().for_each(|member| resting[member].clone_from(&all));
     }
-    let reliance = |crossing: Var| {
-        let span = node.equations[crossing].span;
-        Reliance { span: (span.start, span.end), properties: properties[crossing].clone() }
+}
+
+/// Adds the report to an equation if it compares floats, and says whether it does. `x = x` asks for a NaN.
+fn watch(program: &mut Program, id: NodeId, variable: Var) -> bool {
+    use Operator::{And, Equal, Less, LessOrEqual};
+    let node = &mut program.nodes[id];
+    let Equation { mut clock, span, ref definition, .. } = node.equations[variable];
+    let sides = match definition {
+        Definition::Apply(Equal | Less | LessOrEqual, sides)
+            if sides[0] != sides[1] && node.scalar(sides[0]) == Scalar::Float =>
+        {
+            [sides[0], sides[1]]
+        }
+        _ => return false,
     };
-    description.reliance = Some(crossings.into_iter().map(reliance).collect());
+    let mut add = |scalar, clock, definition| {
+        Atom::Variable(node.equations.push(Equation {
+            name: None,
+            scalar,
+            clock,
+            span,
+            definition,
+        }))
+    };
+    // The solver's trials may meet a NaN that the run does not.
+    if node.kind == NodeKind::Hybrid {
+        let on = add(Scalar::Bool, clock, Definition::Reacting);
+        clock = node.clocks.push(Clock::When { parent: clock, on, value: 1 });
+    }
+    let mut test = |operator, operands: [Atom; 2]| {
+        add(Scalar::Bool, clock, Definition::Apply(operator, operands[..].into()))
+    };
+    let are_numbers = sides.map(|side| test(Equal, [side; 2]));
+    let unordered = Clock::When { parent: clock, on: test(And, are_numbers), value: 0 };
+    let fault = program.faults.push((Cause::Service, span));
+    let report = Operator::Service(Service::Unordered, Some(fault));
+    let place = [Atom::of(fault.index() as i64)];
+    add(Scalar::Int, node.clocks.push(unordered), Definition::Apply(report, place[..].into()));
+    true
 }

@@ -118,7 +118,7 @@ impl Verifier<'_> {
             Last { of, slope, .. } => {
                 read(of, scalar).and(slope.iter().try_for_each(|slope| read(slope, Scalar::Float)))
             }
-            Up { argument, restart } => {
+            Up { argument, restart, .. } => {
                 read(argument, Scalar::Float).and(read(restart, Scalar::Bool))
             }
             Timer { date, due, restart, phase } => {

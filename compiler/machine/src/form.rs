@@ -163,11 +163,12 @@ pub enum Argument<S> {
 }
 
 impl Statement {
-    /// Whether it calls the host or C.
+    /// Whether it calls the host or C, for more than a report that may be repeated or lost.
     pub(crate) fn calls_out(&self) -> bool {
         matches!(
             self,
-            Statement::Compute { operator: Operator::Service(..) | Operator::External(..), .. }
+            Statement::Compute { operator: operator @ (Operator::Service(..) | Operator::External(..)), .. }
+                if !operator.is_report()
         )
     }
 

@@ -45,6 +45,7 @@ pub fn differentiate(
     program: &mut Program,
     description: &mut Description,
     insists_on_series: bool,
+    seeks_extremes: bool,
 ) {
     let parts: Vec<MachineId> = program.parts().collect();
     for (id, part) in parts.into_iter().zip(description.parts_mut()) {
@@ -57,7 +58,7 @@ pub fn differentiate(
             [&sources[0], &sources[1]].map(|(source, degrees)| record::tape(source, degrees));
         // Even a linear argument may cross zero twice in a step.
         let is_plain = |at: usize| sources[at].1.highest <= PLAIN_DEGREE;
-        let are_plain = [is_plain(0), part.crossings.count() == 0, is_plain(2)];
+        let are_plain = [is_plain(0), part.crossings.count() == 0, !seeks_extremes || is_plain(2)];
         let graphs = [0, 1, 2].map(|at| match &sources[at] {
             _ if are_plain[at] => (None, Graph::Plain),
             (source, degrees) => record::graph(source, degrees),

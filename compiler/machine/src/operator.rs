@@ -181,6 +181,11 @@ impl Operator {
         }
     }
 
+    /// Whether it only tells the checks of a run something, so that it must not change how a model is run.
+    pub fn is_report(self) -> bool {
+        matches!(self, Operator::Service(Service::Unordered, _))
+    }
+
     /// Whether only its result matters, so that it may be dropped or shared.
     pub fn is_pure(self) -> bool {
         !self.has_effect() && !matches!(self, Operator::Check(_) | Operator::Service(_, Some(_)))

@@ -44,6 +44,9 @@ pub enum Purpose {
 pub struct Simulation {
     /// A trace may show any variable.
     pub all_variables: bool,
+    /// A run may have properties, or look for extremes.
+    pub has_properties: bool,
+    pub seeks_extremes: bool,
     /// Its memories are compared, in a search.
     pub is_searched: bool,
     pub partition: Partition,
@@ -58,6 +61,8 @@ pub struct Simulation {
 impl Simulation {
     pub const USUAL: Simulation = Simulation {
         all_variables: false,
+        has_properties: false,
+        seeks_extremes: false,
         is_searched: false,
         partition: Partition::Independent,
         insists_on_series: false,
@@ -147,7 +152,9 @@ fn lower(
     normalise(&mut flow, top)?;
     reporter.show(&cascades::warnings(&flow, settings, &reporter.sources));
     place_properties(&mut flow.description, &program, main, &reporter.sources);
-    hemiola_flow::trace_reliance(&mut flow);
+    if let Purpose::Speed(Simulation { has_properties: true, .. }) = purpose {
+        hemiola_flow::trace_reliance(&mut flow);
+    }
     if let Purpose::Speed(Simulation { shows_modes: true, .. }) = purpose {
         hemiola_flow::expose_modes(&mut flow);
     }
@@ -230,8 +237,13 @@ fn polish(
     let verifier = Verifier::new(top);
     verifier.of_machine()("split", &machine);
     hemiola_machine::tidy(&mut machine, &mut verifier.of_machine());
-    if let Purpose::Speed(Simulation { insists_on_series, .. }) = purpose {
-        hemiola_machine::differentiate(&mut machine, &mut description, insists_on_series);
+    if let Purpose::Speed(Simulation { insists_on_series, seeks_extremes, .. }) = purpose {
+        hemiola_machine::differentiate(
+            &mut machine,
+            &mut description,
+            insists_on_series,
+            seeks_extremes,
+        );
         verifier.of_machine()("differentiate", &machine);
         hemiola_machine::optimise(&mut machine, &mut verifier.of_machine());
         hemiola_machine::share(&mut machine, &mut description);
@@ -294,6 +306,8 @@ pub fn compile_all(model: &Fixed, reporter: &mut Reporter) -> Outcome<Vec<Compil
     let purposes = Partition::ALL.map(|partition| {
         Purpose::Speed(Simulation {
             all_variables: true,
+            has_properties: true,
+            seeks_extremes: true,
             shows_modes: true,
             partition,
             ..Simulation::USUAL

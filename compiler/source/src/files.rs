@@ -146,7 +146,7 @@ impl Sources {
             position: self.position(span).to_string(),
             excerpt,
             span: (span.start, span.end),
-            note: String::new(),
+            ..Site::default()
         }
     }
 

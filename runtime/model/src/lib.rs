@@ -109,7 +109,7 @@ pub struct Description {
     pub outputs: Vec<Port>,
     /// Where the outputs that may be properties are declared.
     pub declarations: Vec<(String, Site)>,
-    /// Which of those outputs rest on the crossings at each place, if that is known.
+    /// Which of those outputs rest on the crossings and comparisons at each place, if that is known.
     pub reliance: Option<Vec<Reliance>>,
     /// How many of the outputs are results.
     pub results: usize,
@@ -170,7 +170,7 @@ impl Description {
     }
 }
 
-/// The Boolean outputs whose values depend on a crossing, at once or later.
+/// The Boolean outputs whose values depend on a crossing or a comparison, at once or later.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Reliance {
     /// That of its [`Site`].
@@ -219,6 +219,8 @@ pub struct Site {
     pub span: (u32, u32),
     /// What to say if the run stops here, where the text alone would not explain it. Mostly empty.
     pub note: String,
+    /// For a guard of a noncausal model, the number of its switch.
+    pub switch: Option<u32>,
 }
 
 /// An operation that may stop the run.

@@ -49,6 +49,8 @@ services! {
     Fire,
     /// Reports how far a switch has moved a state: its place there, the jump, and the scale of its error.
     Jump,
+    /// Reports that a comparison has met a NaN: its place among the faults. It changes nothing in the model.
+    Unordered,
 }
 
 impl Service {

@@ -52,7 +52,7 @@ fn steps<M: Model>(
         model.call(&mut session.host, Function::Step, inputs.row(), &mut outputs)?;
         // The row of a property that fails is still written.
         let checked = if session.checks.are_on() {
-            session.checks.step(&session.host, moment, &outputs)
+            session.checks.step(session.description, &mut session.host, moment, &outputs)
         } else {
             Ok(())
         };

@@ -39,6 +39,10 @@ fn may_fail(definition: &Definition) -> bool {
     matches!(definition, Definition::Apply(operator, _) if !Operator::is_pure(*operator))
 }
 
+fn is_report(definition: &Definition) -> bool {
+    matches!(definition, Definition::Apply(operator, _) if operator.is_report())
+}
+
 impl Owners {
     pub fn of(node: &Node, effects: &Effects, cut: Cut) -> Owners {
         let definition = |variable: Var| &node.equations[variable].definition;
@@ -53,8 +57,8 @@ impl Owners {
             // What reads no memory joins nothing, and nor does what only the results need.
             let bound = needs.closure(unique.clone(), Incoming);
             tie(&mut needs, node, effects, &bound);
-            let failing =
-                node.select(may_fail).into_iter().filter(|&variable| bound.contains(variable));
+            let failing = node.select(may_fail).into_iter();
+            let failing = failing.filter(|&own| bound.contains(own) && !is_report(definition(own)));
             let anchors = unique.iter().copied().chain(failing).collect_vec();
             let needed = needs.closure(anchors.clone(), Outgoing);
             let in_core = |variable: &Var| bound.contains(*variable) && needed.contains(*variable);

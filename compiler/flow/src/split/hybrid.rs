@@ -74,12 +74,13 @@ impl Phases {
     ) {
         let node = &self.reacting;
         let sites = |variables: &[Var]| {
-            let equations = variables.iter().map(|&variable| &node.equations[variable]);
-            Sites(
-                equations
-                    .map(|equation| (site(equation.span), node.iterations(equation.clock) as usize))
-                    .collect(),
-            )
+            let member = |&variable: &Var| {
+                let Equation { span, clock, ref definition, .. } = node.equations[variable];
+                let switch =
+                    if let Definition::Up { switch, .. } = *definition { switch } else { None };
+                (Site { switch, ..site(span) }, node.iterations(clock) as usize)
+            };
+            Sites(variables.iter().map(member).collect())
         };
         (part.site, part.timing) = (site(node.span), self.timed.describe(whole, &site));
         [part.states, part.crossings, part.timers] =

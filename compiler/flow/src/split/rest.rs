@@ -31,7 +31,7 @@ pub fn rests(program: &Program, reacting: &Node) -> bool {
             alias(&quiet, *kept).variable().is_some_and(|other| are_equal(variable, other))
                 && equation.definition.resets().is_empty()
         }
-        Definition::Apply(operator, _) => operator.is_pure(),
+        Definition::Apply(operator, _) => operator.is_pure() || operator.is_report(),
         Definition::First { .. } | Definition::Call { .. } | Definition::Again => false,
         other => !other.is_timed(),
     })

@@ -71,6 +71,7 @@ pub struct Kept {
 
 pub struct Guard {
     pub value: Expr,
+    pub switch: u32,
     pub direction: Direction,
     pub span: Span,
     /// On entry: what counts as zero from now on, and whether the switch has made it jump across that.
@@ -217,11 +218,11 @@ impl Plan {
             .copied()
             .sorted()
             .collect_vec();
-        let guard = |(at, &(item, direction, span)): (usize, &(usize, _, _))| {
+        let guard = |(at, &(item, switch, direction, span)): (usize, &(usize, _, _, _))| {
             Guard::new(
                 graph,
                 at,
-                (items[item], direction, span),
+                (items[item], switch, direction, span),
                 [Slot::Distance(at), Slot::Zero(at), Slot::IsFresh(at)].map(entry),
             )
         };
@@ -276,7 +277,7 @@ impl Guard {
     fn new(
         graph: &Graph,
         at: usize,
-        (value, direction, span): (Expr, Direction, Span),
+        (value, switch, direction, span): (Expr, u32, Direction, Span),
         [distance, zero, is_fresh]: [Expr; 3],
     ) -> Guard {
         let (rate, instant) = (graph.rate(value), graph.scaled(AT_ZERO, graph.leaf(Leaf::Time)));
@@ -306,6 +307,7 @@ impl Guard {
         };
         Guard {
             value,
+            switch,
             direction,
             span,
             zero: graph.choose(stays, value, zero),

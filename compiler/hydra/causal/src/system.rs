@@ -27,7 +27,8 @@ pub struct Structure {
     /// The first `lasting` of them always hold, and the others at the start.
     pub equations: Vec<([usize; 2], Span)>,
     pub lasting: usize,
-    pub guards: Vec<(usize, Direction, Span)>,
+    /// The item of each, and the number of its switch.
+    pub guards: Vec<(usize, u32, Direction, Span)>,
     /// None for a local signal that no equation has at present.
     pub columns: Vec<Option<usize>>,
     /// For each signal of all these, whether it had a value before the switch.
@@ -71,10 +72,10 @@ impl System {
             .for_each(|equation| system.equation(equation));
         system.structure.lasting = system.paths.len();
         groups.iter().flat_map(|group| &group.inits).for_each(|equation| system.equation(equation));
-        for switch in groups.iter().flat_map(|group| &group.switches) {
+        for (number, switch) in (0..).zip(groups.iter().flat_map(|group| &group.switches)) {
             for guard in &switch.guards {
                 let item = system.item(&guard.signal);
-                system.structure.guards.push((item, guard.direction, guard.span));
+                system.structure.guards.push((item, number, guard.direction, guard.span));
                 system.guards.push(guard.id);
                 system.guard_paths.push(switch.path().clone());
             }

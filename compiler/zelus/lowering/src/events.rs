@@ -43,7 +43,7 @@ impl<'a> Lowerer<'a> {
     pub fn up(&mut self, argument: &'a Expr) -> Result<Atom> {
         let (argument, restart) =
             (self.regardless(|this| this.scalar_expression(argument))?, self.first());
-        let fired = self.emit(Scalar::Bool, Definition::Up { argument, restart });
+        let fired = self.emit(Scalar::Bool, Definition::Up { argument, restart, switch: None });
         Ok(self.once_started(fired))
     }
 

@@ -4,6 +4,8 @@ mod cell;
 mod comparison;
 mod slack;
 
+use std::collections::BTreeSet;
+
 use hemiola_model::columns::Column;
 use hemiola_model::{Description, Shape, Site, Word};
 
@@ -14,6 +16,8 @@ pub use comparison::Comparison;
 pub struct Checks {
     properties: Vec<(Column, Option<Site>)>,
     pub comparison: Option<Comparison>,
+    /// The comparisons that have met a NaN.
+    told: BTreeSet<usize>,
 }
 
 impl Checks {
@@ -39,7 +43,7 @@ impl Checks {
         }
         let comparison =
             options.compare.clone().map(|path| Comparison::open(&path, description, options, host));
-        Ok(Checks { properties, comparison: comparison.transpose()? })
+        Ok(Checks { properties, comparison: comparison.transpose()?, told: BTreeSet::new() })
     }
 
     /// Whether they must see every reaction.
@@ -63,29 +67,50 @@ impl Checks {
         Err(site.iter().fold(stop, |stop, site| stop.at(site, "must always hold")).into())
     }
 
-    /// The failure of a property that depends on a crossing whose argument is NaN.
-    pub fn resting_on(&self, description: &Description, crossing: &Site) -> Option<Stop> {
+    /// Says of the first property that depends on a crossing or a comparison that this has met a NaN.
+    pub fn resting_on(&self, description: &Description, place: &Site) -> Option<Stop> {
         let rests = |(column, _): &&(Column, _)| {
             let declared =
                 description.declarations.iter().position(|(name, _)| column.is_within(name));
             let Some((at, known)) = declared.zip(description.reliance.as_ref()) else {
                 return true;
             };
-            let mut own = known.iter().filter(|reliance| reliance.span == crossing.span);
+            let mut own = known.iter().filter(|reliance| reliance.span == place.span);
             own.any(|reliance| reliance.properties[at / 64] >> (at % 64) & 1 == 1)
         };
         let (column, site) = self.properties.iter().find(rests)?;
         let stop =
             Stop::new("property", format!("`{}` rests on a comparison with NaN", column.name));
         let stop = site.iter().fold(stop, |stop, site| stop.at(site, "must always hold"));
-        Some(stop.at(crossing, "has an argument that is not a number"))
+        Some(stop.at(place, "has an argument that is not a number"))
+    }
+
+    /// Warns of the comparisons that have newly met a NaN. Discrete code may mean that, so no property fails.
+    pub fn audit(&mut self, description: &Description, host: &mut Host, moment: f64) {
+        while let Some(fault) = host.unordered.pop_first() {
+            let site = &description.faults[fault].site;
+            if self.told.insert(fault)
+                && let Some(mut doubt) = self.resting_on(description, site)
+            {
+                doubt.message = format!("{}, at {} {moment}", doubt.message, description.axis());
+                doubt
+                    .help("such a comparison is false, so its negation holds; `y <= limit` fails on a NaN, and `not (y > limit)` does not")
+                    .warn_once(&site.position);
+            }
+        }
     }
 
     /// Sees the outputs after a step of a node.
     #[cold]
-    pub fn step(&mut self, host: &Host, step: f64, record: &[Word]) -> Outcome<()> {
+    pub fn step(
+        &mut self,
+        description: &Description,
+        host: &mut Host,
+        step: f64,
+        record: &[Word],
+    ) -> Outcome<()> {
         self.comparison.iter_mut().for_each(|comparison| comparison.sample(host, step, record));
-        self.require(record)
+        self.require(record).map(|()| self.audit(description, host, step))
     }
 
     /// Comes after a run that has not stopped early.

@@ -7,6 +7,7 @@ mod jumps;
 mod order;
 mod text;
 
+use std::collections::BTreeSet;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 
@@ -33,6 +34,8 @@ pub struct Host {
     pub(crate) widths: Widths,
     pub(crate) decisions: Decisions,
     pub(crate) jumps: Jumps,
+    /// The comparisons that have met a NaN since the checks last looked.
+    pub(crate) unordered: BTreeSet<usize>,
     switching: Vec<Site>,
     random: Pcg32,
 }
@@ -58,6 +61,7 @@ impl Host {
             widths: description.widths,
             decisions: Decisions::default(),
             jumps: Jumps::default(),
+            unordered: BTreeSet::new(),
             switching: description.switching.clone(),
             random: generator(seed),
         }
@@ -138,6 +142,7 @@ impl Host {
                 self.jumps.jump(&self.switching[a as usize], f64::from_bits(b), f64::from_bits(c));
                 0
             }
+            Service::Unordered => self.unordered.insert(a as usize).into(),
             Service::Seed | Service::SeedFromSystem => {
                 self.random = generator(if service == Service::Seed {
                     a

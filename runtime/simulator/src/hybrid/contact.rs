@@ -4,6 +4,7 @@
 use hemiola_model::Site;
 
 use super::doubts::Doubt;
+use super::plant::Plant;
 use super::reactor::{Rates, Reactor};
 use super::stops;
 use super::world::{Common, World};
@@ -14,10 +15,16 @@ const ROUNDINGS: f64 = 64.0;
 /// Slopes are measured for a warning only if an argument is within so many roundings of the largest state.
 const NEAR: f64 = 1e5;
 
-/// Whether a crossing is the user's own `up`. One in a standard block has the site of the block's call, and
+/// Whether a crossing is the user's own `up`, or a guard. One in a standard block has the site of the block's call, and
 /// the block is right without contact.
 pub fn is_own(site: &Site) -> bool {
-    site.excerpt.trim_start_matches(['(', ' ']).starts_with("up")
+    site.switch.is_some() || site.excerpt.trim_start_matches(['(', ' ']).starts_with("up")
+}
+
+/// Whether the last reaction has started a crossing's mode. Any switch starts all guards, which says nothing of one.
+fn is_afresh<M: Model>(plant: &Plant<M>, crossing: usize) -> bool {
+    plant.flags()[crossing] != 0
+        && plant.hybrid.crossings.of(crossing).is_none_or(|site| site.switch.is_none())
 }
 
 #[derive(Clone)]
@@ -26,6 +33,8 @@ pub struct Contact {
     /// For each crossing, the slope of its argument before this reaction, and how far past zero it last fired.
     earlier: Vec<f64>,
     overshoots: Vec<f64>,
+    /// Whether a guard has fired in the last reaction, so that the next one enters its branch.
+    is_switching: bool,
 }
 
 impl Contact {
@@ -34,6 +43,7 @@ impl Contact {
             rates: Rates::default(),
             earlier: vec![f64::NAN; crossings],
             overshoots: vec![0.0; crossings],
+            is_switching: false,
         }
     }
 
@@ -78,6 +88,25 @@ impl Contact {
         Ok(())
     }
 
+    /// Comes after a reaction. A switch enters a branch with its guards wherever they are, as a mode does.
+    pub fn excuse_switches<M: Model>(&mut self, plant: &mut Plant<M>) {
+        let switches = stops::members(plant, &plant.hybrid.crossings).map(|(site, _)| site.switch);
+        let fired = switches.clone().zip(&*plant.fired()).filter(|(_, fired)| **fired != 0);
+        self.is_switching = false;
+        for fired in fired.filter_map(|(switch, _)| switch) {
+            self.is_switching = true;
+            let own = switches.clone().zip(&mut self.earlier);
+            own.filter(|(switch, _)| *switch == Some(fired))
+                .for_each(|(_, slope)| *slope = f64::NAN);
+        }
+    }
+
+    /// Takes over what another configuration knew of a crossing.
+    pub fn inherit(&mut self, crossing: usize, earlier: &Contact, other: usize) {
+        self.earlier[crossing] = earlier.earlier[other];
+        self.overshoots[crossing] = earlier.overshoots[other];
+    }
+
     /// Comes after a reaction. Says whether it fires any crossing.
     pub fn conclude<'a, M: Model>(
         &mut self,
@@ -85,9 +114,12 @@ impl Contact {
         world: &mut World<'_, '_, 'a, M>,
         time: f64,
     ) -> Outcome<bool> {
+        if self.is_switching {
+            return Ok(false);
+        }
         if world.common.options.crossings != Crossings::Contact {
             for (crossing, earlier) in self.earlier.iter_mut().enumerate() {
-                if reactor.plant.fired()[crossing] != 0 || reactor.plant.flags()[crossing] != 0 {
+                if reactor.plant.fired()[crossing] != 0 || is_afresh(&reactor.plant, crossing) {
                     *earlier = f64::NAN;
                 }
             }
@@ -133,7 +165,7 @@ impl Contact {
             let rounding =
                 ROUNDINGS * rounding * world.common.description.widths.precision() / f64::EPSILON;
             let touches = (0.0..=rounding + 4.0 * self.overshoots[crossing]).contains(&argument);
-            if touches && earlier <= 0.0 && rate > 0.0 && reactor.plant.flags()[crossing] == 0 {
+            if touches && earlier <= 0.0 && rate > 0.0 && !is_afresh(&reactor.plant, crossing) {
                 turned.push(crossing);
             }
         }

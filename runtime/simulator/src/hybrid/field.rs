@@ -48,9 +48,7 @@ impl<M: Model> System for Field<'_, '_, '_, '_, M> {
         let (start, others) =
             (trial.segment.start, self.slide.iter_mut().flat_map(|slide| slide.plants()));
         for plant in std::iter::once(&mut *self.plant).chain(others) {
-            if !plant.knows_graph(Of::Derivatives, start) {
-                plant.record_graph(self.world, Of::Derivatives, start, trial.segment.before())?;
-            }
+            plant.learn_graph(self.world, Of::Derivatives, start, trial.segment.before())?;
             visit(plant.bounds(self.world, Of::Derivatives, trial)?);
         }
         Ok(())
@@ -92,7 +90,7 @@ impl<M: Model> Along<'_, '_, '_, '_, M> {
         let has_graph = self.field.plant.has_graph(Of::Crossings);
         if has_graph && !self.field.plant.knows_graph(Of::Crossings, time) {
             self.solver.interpolate(&mut self.field, time, self.states)?;
-            self.field.plant.record_graph(self.field.world, Of::Crossings, time, self.states)?;
+            self.field.plant.learn_graph(self.field.world, Of::Crossings, time, self.states)?;
         }
         Ok(has_graph)
     }

@@ -55,7 +55,19 @@ impl<'a, M: Model> Plant<'a, M> {
         self.graph(of).is_exact && !self.hybrid.driven.iter().any(|link| is_sampled(link.source))
     }
 
-    pub fn record_graph(
+    /// Makes sure that it knows the graph at this time.
+    #[inline]
+    pub fn learn_graph(
+        &mut self,
+        world: &mut World<'_, '_, 'a, M>,
+        of: Of,
+        time: f64,
+        states: &[f64],
+    ) -> Outcome<()> {
+        if self.knows_graph(of, time) { Ok(()) } else { self.record_graph(world, of, time, states) }
+    }
+
+    fn record_graph(
         &mut self,
         world: &mut World<'_, '_, 'a, M>,
         of: Of,

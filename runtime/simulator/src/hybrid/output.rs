@@ -135,7 +135,7 @@ impl<M: Model> Run<'_, '_, M> {
             self.log(microstep)?;
         }
         let first = self.common.options.from.unwrap_or(0.0);
-        let Run { checks, recorder, common: Common { host, .. }, .. } = self;
+        let Run { checks, recorder, common: Common { host, description, .. }, .. } = self;
         if !self.output.sampling.is_grid() {
             recorder.plot(self.now, &self.output.row);
         }
@@ -149,7 +149,7 @@ impl<M: Model> Run<'_, '_, M> {
             .comparison
             .iter_mut()
             .for_each(|comparison| comparison.event(host, self.now, &self.output.row));
-        checks.require(&self.output.row)
+        checks.require(&self.output.row).map(|()| checks.audit(description, host, self.now))
     }
 
     /// A reaction that fails leaves its part unfit to be read.

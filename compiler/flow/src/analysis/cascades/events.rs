@@ -45,7 +45,7 @@ impl Window<'_> {
         let place = self.place(event, Reaction(step), iteration);
         let Equation { clock, ref definition, .. } = self.model.node.equations[event];
         let condition = match *definition {
-            Definition::Up { argument, restart } => {
+            Definition::Up { argument, restart, .. } => {
                 return self.rise(clock, (argument, restart), way, step, place);
             }
             // Only a period that is resumed can owe a second tick, and that has its own warning.

@@ -27,6 +27,7 @@ pub struct Builder {
 /// Modes share the crossing of a guard, so that the simulator knows its history.
 struct Crossing {
     fired: Var,
+    switch: u32,
     /// Its argument in each mode that has it.
     arms: Vec<(ClockId, Atom)>,
 }
@@ -61,7 +62,7 @@ impl Builder {
     }
 
     /// Whether a guard of the mode at hand crosses zero upwards.
-    pub fn guard(&mut self, argument: Atom, span: Span) -> Atom {
+    pub fn guard(&mut self, argument: Atom, span: Span, switch: u32) -> Atom {
         let (clock, twins) = (self.clock, self.crossings.entry(span).or_default());
         let at =
             twins.partition_point(|twin| twin.arms.last().is_some_and(|(last, _)| *last == clock));
@@ -73,7 +74,11 @@ impl Builder {
                 span,
                 definition: Definition::Void,
             };
-            twins.push(Crossing { fired: self.node.equations.push(equation), arms: Vec::new() });
+            twins.push(Crossing {
+                fired: self.node.equations.push(equation),
+                switch,
+                arms: Vec::new(),
+            });
         }
         twins[at].arms.push((clock, argument));
         let fired = Atom::Variable(twins[at].fired);
@@ -84,7 +89,7 @@ impl Builder {
     /// and may be more.
     pub fn finish(mut self, modes: &[ClockId], restart: Atom, outputs: &[Atom]) -> Program {
         let crossings = std::mem::take(&mut self.crossings).into_values().flatten();
-        for Crossing { fired, arms } in crossings.sorted_by_key(|crossing| crossing.fired) {
+        for Crossing { fired, switch, arms } in crossings.sorted_by_key(|crossing| crossing.fired) {
             let arm = |&mode| {
                 arms.iter()
                     .find(|(own, _)| *own == mode)
@@ -95,7 +100,8 @@ impl Builder {
                 [ClockId::BASE] => arms[0].1,
                 _ => self.emit(Scalar::Float, Definition::Merge(modes.iter().map(arm).collect())),
             };
-            self.node.equations[fired].definition = Definition::Up { argument, restart };
+            self.node.equations[fired].definition =
+                Definition::Up { argument, restart, switch: Some(switch) };
         }
         self.node.outputs = outputs
             .iter()

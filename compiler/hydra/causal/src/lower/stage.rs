@@ -150,7 +150,7 @@ impl<'p> Stage<'p> {
             {
                 if guard.direction != other {
                     let argument = builder.apply(Operator::Subtract, &sides);
-                    let fired = builder.guard(argument, guard.span);
+                    let fired = builder.guard(argument, guard.span, guard.switch);
                     crosses = builder.apply(Operator::Or, &[crosses, fired]);
                 }
             }
@@ -244,7 +244,7 @@ impl Builder {
     }
 
     fn up(&mut self, argument: Atom, restart: Atom, span: Span) -> Atom {
-        let fired = self.push(Scalar::Bool, Definition::Up { argument, restart });
+        let fired = self.push(Scalar::Bool, Definition::Up { argument, restart, switch: None });
         self.node.equations[fired].span = span;
         self.at_event(Atom::Variable(fired))
     }

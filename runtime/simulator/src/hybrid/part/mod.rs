@@ -124,11 +124,17 @@ impl<'a, M: Model> Part<'a, M> {
             .merge_join_by(others, |(a, _), (b, _)| a.cmp(b))
             .filter_map(|pair| pair.both());
         let (locator, before) = (&mut self.reactor.locator, &earlier.reactor.locator);
+        if earlier.contact.is_some() {
+            self.contact = Some(Box::new(Contact::new(self.histories.len())));
+        }
         for ((_, at), (_, other)) in pairs {
             self.histories[at] = earlier.histories[other].clone();
             (locator.lowest[at], locator.highest[at], locator.largest[at]) =
                 (before.lowest[other], before.highest[other], before.largest[other]);
             self.rebound = self.rebound.or((earlier.rebound == Some(other)).then_some(at));
+            if let Some((own, earlier)) = self.contact.as_mut().zip(earlier.contact.as_ref()) {
+                own.inherit(at, earlier, other);
+            }
         }
     }
 
@@ -329,6 +335,7 @@ impl<'a, M: Model> Part<'a, M> {
         let Reactor { plant, states, .. } = &mut self.reactor;
         plant.delays.iter_mut().for_each(|delay| delay.arrive(self.reached, states));
         plant.react(world, self.reached, states)?;
+        self.contact.iter_mut().for_each(|contact| contact.excuse_switches(plant));
         self.known = Known::Reaction;
         Ok(())
     }

@@ -28,9 +28,7 @@ impl<'a, M: Model> Part<'a, M> {
             samples.iter_mut().zip(input).for_each(|(own, &value)| own[at] = value);
         }
         let Reactor { plant, states, .. } = &mut self.reactor;
-        if !plant.knows_graph(Of::Outputs, start) {
-            plant.record_graph(world, Of::Outputs, start, states)?;
-        }
+        plant.learn_graph(world, Of::Outputs, start, states)?;
         let given: Vec<_> =
             samples.into_iter().map(|own| Some(Curve::through(own, end - start))).collect();
         let mut stretch = Solver::new(0, None, self.solver.settings);
