@@ -67,7 +67,7 @@ pub fn whole_models(
                     let warning = Diagnostic::new(Class::Warning("cascade"), title)
                         .label(program.globals[id].span, &error.title)
                         .help("give them with --set");
-                    warnings.extend(unless_waived(warning, sources));
+                    warnings.extend(unless_waived(vec![warning], sources));
                 }
                 Err(error)
             }

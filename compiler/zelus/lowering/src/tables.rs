@@ -77,7 +77,11 @@ impl<'a> Lowerer<'a> {
         let stays = self.and(is_past, is_number);
         let (way, width) =
             (self.pick(stays, Atom::of(0.0), way), self.pick(is_past, Atom::of(1.0), width));
-        let part = self.apply(Divide, &[way, width]);
+        let mut part = self.apply(Divide, &[way, width]);
+        if !is_closed(axis) {
+            let is_in_order = self.apply(Equal, &[direction, direction]);
+            part = self.pick(is_in_order, part, Atom::of(f64::NAN));
+        }
         Ok(Value::tuple([
             self.element(values, behind),
             self.element(values, ahead),
@@ -100,7 +104,8 @@ impl<'a> Lowerer<'a> {
         count
     }
 
-    /// 1 for an axis that rises and -1 for one that falls. Any other stops the run.
+    /// 1 for an axis that rises and -1 for one that falls. Any other stops a reaction. It gives NaN in
+    /// a flow, which the solver may only be trying.
     fn direction(&mut self, axis: &Value, length: u32) -> Value {
         let [first, last] = [0, i64::from(length) - 1].map(|at| self.point(axis, Atom::of(at)));
         let (rises, falls) =
@@ -110,7 +115,9 @@ impl<'a> Lowerer<'a> {
         let direction = self.pick(rises, Atom::of(1.0), otherwise);
         let each =
             self.build.node.clocks.push(Clock::Loop { parent: self.build.clock, count: length });
-        self.on(each, |this| {
+        let first = self.value(direction);
+        let sound = self.accumulator(&Shape::Float, first, each);
+        let next = self.on(each, |this| {
             let index = this.index();
             let [earlier, point] = [this.index_before(index), index].map(|index| {
                 let point = this.point(axis, index);
@@ -121,8 +128,13 @@ impl<'a> Lowerer<'a> {
             let turns_back = this.apply(Less, &[point[1], earlier[1]]);
             let is_in_order = this.not(turns_back);
             this.checked(is_in_order, index, Cause::PointOutOfOrder);
+            let (is_sound, so_far) = (this.and(is_number, is_in_order), this.carried(&sound));
+            let so_far = this.atom(&so_far);
+            let next = this.pick(is_sound, so_far, Atom::of(f64::NAN));
+            this.value(next)
         });
-        self.value(direction)
+        self.advance(&sound, &next);
+        sound.result
     }
 
     fn blend(&mut self, from: Atom, to: Atom, part: Atom) -> Atom {

@@ -135,6 +135,10 @@ impl<const N: usize> Enclosure<N> {
         self.terms.iter().rfold(0.0, |sum, term| sum * time + term)
     }
 
+    pub fn slope_at(&self, time: f64) -> f64 {
+        (1..N).rfold(0.0, |sum, power| sum * time + power as f64 * self.terms[power])
+    }
+
     /// Bounds on the size of the polynomial, and of its slope.
     #[inline(always)]
     fn size(&self) -> f64 {

@@ -4,17 +4,16 @@ use std::f64::consts::PI;
 
 use hemiola_model::Operation::{self, *};
 
+use super::Window;
 use super::curves::Curves;
-use super::enclosure::{Enclosure, bisect};
+use super::enclosure::Enclosure;
 use super::functions::{Function, RECIPROCAL};
 use super::graph::{CONSTANT, Node};
 use super::interval::{Interval, times};
-use super::{COARSE, Window};
+use super::poles::is_removable;
 
 /// The rounding error of a value is taken to be so many times its first-order estimate.
-const ROUNDINGS: f64 = 4.0;
-/// Two roots within this part of a window may differ only by the rounding of what went before.
-const SAME_ROOT: f64 = 1e-12;
+pub const ROUNDINGS: f64 = 4.0;
 const ONE: Interval = Interval::point(1.0);
 const ZERO: Interval = Interval::point(0.0);
 
@@ -136,20 +135,6 @@ fn apply<const N: usize>(
         Atan2 => angle(a, b),
         _ => call(Function::of(operation).expect("the rest are functions"), a),
     }
-}
-
-/// Whether a divisor goes straight through zero, and its dividend does too at that time, as in `sin x / x`.
-/// The quotient is then about that of their slopes. Coarse enclosures could not tell that from a pole beside a zero.
-pub fn is_removable<const N: usize>(dividend: &Enclosure<N>, divisor: &Enclosure<N>) -> bool {
-    let [first, last] = [-1.0, 1.0].map(|time| divisor.at(time));
-    let passes = first.min(last) < -divisor.remainder && first.max(last) > divisor.remainder;
-    if N <= COARSE || !passes || divisor.backtracking() > 0.0 {
-        return false;
-    }
-    let root = bisect(|time| (divisor.at(time) < 0.0) == (first < 0.0));
-    let ratio = (dividend.at(1.0) - dividend.at(-1.0)) / (last - first);
-    let unknown = |own: &Enclosure<N>| own.remainder + SAME_ROOT * own.range.width();
-    dividend.at(root).abs() <= unknown(dividend) + ratio.abs() * unknown(divisor)
 }
 
 /// The angle in the middle of the window, and the small one by which the point turns from there.

@@ -159,17 +159,54 @@ impl Graph {
         order.iter().zip(0..).for_each(|(&at, place)| places[at] = place);
         let place = |at: u32| places.get(at as usize).copied().unwrap_or(CONSTANT);
         let moved = |&at: &usize| Node { operands: all[at].operands.map(place), ..all[at] };
-        let nodes: Vec<Node> = order.iter().map(moved).collect();
+        let (nodes, results) = (order.iter().map(moved).collect(), results.into_iter().map(place));
+        let is_exact = all.iter().all(|node| node.operation != Some(Operation::Opaque));
+        Graph { is_exact, ..Graph::of(nodes, results.collect(), arguments) }
+    }
+
+    /// For each node, whether it is one of these or depends on one.
+    pub(super) fn reached_from(&self, sources: impl Iterator<Item = u32>) -> Vec<bool> {
+        let mut is_reached = vec![false; self.nodes.len()];
+        sources.for_each(|at| is_reached[at as usize] = true);
+        for (at, node) in self.nodes.iter().enumerate() {
+            is_reached[at] |= node.varying().any(|operand| is_reached[operand]);
+        }
+        is_reached
+    }
+
+    /// Only what these nodes reach, with all that it needs. The other results count as constant.
+    /// So a kink in one of a thousand states costs a search of that state alone.
+    pub(super) fn focus(&self, open: impl Iterator<Item = u32>) -> Graph {
+        let mut is_kept = self.reached_from(open);
+        let is_reached =
+            |&at: &u32| if is_kept.get(at as usize) == Some(&true) { at } else { CONSTANT };
+        let mut results: Vec<u32> = self.results.iter().map(is_reached).collect();
+        for (at, node) in self.nodes.iter().enumerate().rev() {
+            if is_kept[at] {
+                node.varying().for_each(|operand| is_kept[operand] = true);
+            }
+        }
+        let (mut places, mut nodes) = (vec![CONSTANT; self.nodes.len()], Vec::new());
+        let place = |places: &[u32], at: u32| places.get(at as usize).copied().unwrap_or(CONSTANT);
+        for (at, node) in self.nodes.iter().enumerate().filter(|&(at, _)| is_kept[at]) {
+            places[at] = nodes.len() as u32;
+            nodes.push(Node { operands: node.operands.map(|at| place(&places, at)), ..*node });
+        }
+        results.iter_mut().for_each(|at| *at = place(&places, *at));
+        let arguments = is_kept[..self.arguments].iter().filter(|is_kept| **is_kept).count();
+        Graph::of(nodes, results, arguments)
+    }
+
+    fn of(nodes: Vec<Node>, results: Vec<u32>, arguments: usize) -> Graph {
         let those = |wanted: fn(&Node) -> bool| {
             (0..).zip(&nodes).filter(|(_, node)| wanted(node)).map(|(at, _)| at).collect()
         };
         Graph {
-            results: results.into_iter().map(place).collect(),
+            results,
             nonlinear: those(Node::is_nonlinear),
             switches: those(Node::is_switch),
             with_constants: those(Node::has_constant),
             arguments,
-            is_exact: all.iter().all(|node| node.operation != Some(Operation::Opaque)),
             has_comparisons: nodes.iter().any(Node::is_comparison),
             is_linear: nodes.iter().all(Node::is_linear),
             nodes,

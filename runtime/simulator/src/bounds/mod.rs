@@ -17,6 +17,7 @@ mod functions;
 mod graph;
 mod interval;
 mod kinks;
+mod poles;
 mod results;
 mod screen;
 mod step;

@@ -9,9 +9,9 @@ use super::graph::Node;
 use super::interval::Interval;
 
 impl Bounds<'_> {
-    /// Whether each switch is sure to stay as it is, and each other operation is resolved.
+    /// The switches that may not stay as they are, and the other operations that may not be resolved.
     #[inline]
-    pub(super) fn is_clear(&mut self) -> bool {
+    pub(super) fn screen(&mut self) -> impl Iterator<Item = u32> {
         let (graph, all) = (self.graph, &mut self.scratch.ranges);
         all.resize(graph.arguments, Interval::ALL);
         let all = &mut all[..graph.arguments];
@@ -28,15 +28,14 @@ impl Bounds<'_> {
                 Some(_) => range(node, a, b),
             };
         }
-        graph.nonlinear.iter().all(|&at| {
+        let (all, reach) = (&*all, self.curves.trial.reach);
+        graph.nonlinear.iter().copied().filter(move |&at| {
             let node = &graph.nodes[at as usize];
-            match (operands(node, all), node.operation) {
+            !match (operands(node, all), node.operation) {
                 ([a, b], _) if a.is_undefined() || b.is_undefined() => false,
                 ([a, _], Some(Abs | Floor)) => node.is_settled(a),
                 ([a, b], _) if node.is_switch() => node.is_settled(a - b),
-                (ranges, _) => {
-                    node.is_resolved(ranges, || all[at as usize], self.curves.trial.reach)
-                }
+                (ranges, _) => node.is_resolved(ranges, || all[at as usize], reach),
             }
         })
     }

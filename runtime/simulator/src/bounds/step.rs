@@ -9,10 +9,11 @@
 use hemiola_model::Operation::*;
 
 use super::curves::Curves;
-use super::evaluate::{Gain, Singularities::Pass, Values, evaluate, is_removable};
+use super::evaluate::{Gain, Singularities::Pass, Values, evaluate};
 use super::functions::{Function, RECIPROCAL};
 use super::graph::Node;
 use super::interval::Interval;
+use super::poles::is_removable;
 use super::{Bounds, Graph, Scratch};
 
 /// A steep product is resolved if the remainder of its enclosure is below this part of its range.
@@ -21,6 +22,8 @@ const CLOSE_FIT: f64 = 0.005;
 const NEGLIGIBLE: f64 = 1e-3;
 /// An argument that moves by at most so many times its own error only jitters, as a stiff one does at rest.
 const JITTER: f64 = 16.0;
+/// A graph of so many nodes is quicker to evaluate whole than in part.
+const SMALL: usize = 64;
 
 /// What coarse bounds leave open.
 #[derive(Clone, Copy, Default)]
@@ -31,11 +34,28 @@ pub struct Suspicion {
     pub of_features: bool,
 }
 
+pub struct Hidden {
+    /// The most that hidden features could add to a state, relative to its tolerance.
+    pub size: f64,
+    /// A state whose slope goes through a pole.
+    pub pole: Option<usize>,
+}
+
 impl Bounds<'_> {
+    /// If it has any, a large graph also gives the part of itself to which it applies.
     #[inline]
-    pub fn suspicion(&mut self, of_kinks_only: bool) -> Suspicion {
-        let is_idle = of_kinks_only && self.graph.switches.is_empty();
-        if is_idle || self.is_clear() { Suspicion::default() } else { self.suspect(of_kinks_only) }
+    pub fn suspicion(&mut self, of_kinks_only: bool) -> (Suspicion, Option<Box<Graph>>) {
+        let graph = self.graph;
+        if of_kinks_only && graph.switches.is_empty() {
+            return Default::default();
+        }
+        let mut open = self.screen();
+        let Some(first) = open.next() else { return Default::default() };
+        let focus =
+            (graph.nodes.len() > SMALL).then(move || Box::new(graph.focus(open.chain([first]))));
+        let Bounds { curves, scratch, .. } = self;
+        let graph = focus.as_deref().unwrap_or(graph);
+        (Bounds { graph, curves: *curves, scratch }.suspect(of_kinks_only), focus)
     }
 
     #[inline(never)]
@@ -78,18 +98,25 @@ impl Bounds<'_> {
         }
     }
 
-    /// The most that hidden features could add to a state, relative to its tolerance.
-    pub fn hidden(&mut self) -> f64 {
+    pub fn hidden(&mut self) -> Hidden {
         let (graph, curves) = (self.graph, &self.curves);
         let Scratch { fine, errors, noise, .. } = &mut *self.scratch;
         let values = curves.evaluate(&graph.nodes, curves.step(), Pass, fine);
         values.noise(graph, curves, noise);
-        values.effect(
-            curves,
-            &graph.results,
-            &|at| values.doubt(at, curves.trial.reach, noise),
-            errors,
-        )
+        let doubt = |at| values.doubt(at, curves.trial.reach, noise);
+        let mut size = values.effect(curves, &graph.results, &doubt, errors);
+        let nonlinear = graph.nonlinear.iter().copied();
+        let poles: Vec<u32> =
+            nonlinear.filter(|&at| values.has_pole(at as usize, curves)).collect();
+        // The enclosures have taken it for a removable one.
+        if poles.iter().any(|&at| values.all[at as usize].range.is_point()) {
+            size = f64::INFINITY;
+        }
+        let pole = (size.is_infinite() && !poles.is_empty()).then(|| {
+            let is_reached = graph.reached_from(poles.into_iter());
+            graph.results.iter().position(|&at| is_reached.get(at as usize) == Some(&true))
+        });
+        Hidden { size, pole: pole.flatten() }
     }
 }
 
@@ -164,7 +191,9 @@ impl<const N: usize> Values<'_, N> {
         let (node, value) = (&self.nodes[at], &self.all[at]);
         let width = value.range.width();
         match node.operation {
-            _ if self.is_resolved(node, at, reach) || self.jitters(node, noise) => 0.0,
+            _ if self.is_resolved(node, at, reach) => 0.0,
+            // Past a pole the flow may be quite another, however little the states have moved.
+            _ if self.jitters(node, noise) && !self.may_pass_pole(node) => 0.0,
             Some(Divide) if is_removable(&self.operand(node, 0), &self.operand(node, 1)) => 0.0,
             // A product has no scale of its own, so its polynomial must tell.
             _ if node.is_steep && value.remainder < CLOSE_FIT * width => 0.0,

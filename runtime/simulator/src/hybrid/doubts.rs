@@ -19,6 +19,8 @@ pub enum Doubt {
     Unheld,
     /// The steps of a narrow state are lost in its rounding.
     Frozen,
+    /// A step has gone over a pole of a slope.
+    Pole,
 }
 
 type Key = (Doubt, (u32, u32));

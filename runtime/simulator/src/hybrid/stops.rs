@@ -110,6 +110,12 @@ pub fn warning(doubt: Doubt, member: Member, time: f64) -> Stop {
             "does not fire again, since it has not been below zero",
             "add a mode that holds the body there; `--crossings contact` serves only for one that is pushed by a reaction",
         ),
+        Doubt::Pole => (
+            "solver",
+            "a divisor has gone through zero, and what follows may be wrong",
+            "has a derivative that is infinite there",
+            "if the divisor should keep its sign, write that: `x /. (k +. abs_float x)` has no pole",
+        ),
         Doubt::Frozen => (
             "solver",
             "the steps of a 32-bit state are lost in its rounding",

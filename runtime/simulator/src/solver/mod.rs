@@ -141,6 +141,8 @@ pub struct Solver {
     pub settings: Settings,
     pub segment: Segment,
     pub work: Work,
+    /// A state whose slope has gone through a pole in the last step.
+    pub pole: Option<usize>,
     explicit: Explicit,
     implicit: Option<Box<Radau>>,
     taylor: Option<Taylor>,
@@ -171,6 +173,7 @@ impl Solver {
             settings,
             segment: Segment::new(states),
             work: Work::default(),
+            pole: None,
             explicit: Explicit::new(tableau),
             implicit: None,
             taylor: series.filter(|_| uses_series).map(|series| Taylor::new(series, &settings)),

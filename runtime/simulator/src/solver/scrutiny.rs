@@ -2,7 +2,7 @@
 
 use super::explicit::Explicit;
 use super::{Segment, Settings, Solver, Stepper, System};
-use crate::bounds::{Kink, Sought, Suspicion};
+use crate::bounds::{Bounds, Graph, Kink, Sought, Suspicion};
 use crate::{Outcome, larger, smaller};
 
 /// Bounds are infinite around a singularity, even a harmless one such as that of `x / abs x`. A step that
@@ -34,6 +34,26 @@ pub(super) enum Verdict {
         end: f64,
         next: f64,
     },
+}
+
+/// For some of the flows of a system, by their numbers, the part of the graph that is under suspicion.
+#[derive(Default)]
+struct Foci(Vec<(usize, Box<Graph>)>);
+
+impl Foci {
+    fn bounds(
+        &self,
+        system: &mut impl System,
+        trial: Trial,
+        mut visit: impl FnMut(Bounds),
+    ) -> Outcome<()> {
+        let mut flows = 0..;
+        system.bounds(trial, |bounds| {
+            let flow = flows.next();
+            let focus = self.0.iter().find(|(own, _)| Some(*own) == flow);
+            visit(Bounds { graph: focus.map_or(bounds.graph, |(_, graph)| graph), ..bounds })
+        })
+    }
 }
 
 impl Trial<'_> {
@@ -103,15 +123,18 @@ impl Solver {
         {
             return Ok(Verdict::Sound);
         }
-        let mut doubted = Suspicion::default();
+        let (mut doubted, mut foci, mut flow) = (Suspicion::default(), Foci::default(), 0);
+        self.pole = None;
         system.bounds(self.trial(), |mut bounds| {
-            let own = bounds.suspicion(is_rejected);
+            let (own, focus) = bounds.suspicion(is_rejected);
+            foci.0.extend(focus.map(|focus| (flow, focus)));
+            flow += 1;
             doubted.of_switching |= own.of_switching;
             doubted.of_kinks |= own.of_kinks;
             doubted.of_features |= own.of_features;
         })?;
         let verdict = match doubted.of_kinks || doubted.of_features {
-            true => self.investigate(system, doubted, is_rejected, shortest)?,
+            true => self.investigate(system, doubted, &foci, is_rejected, shortest)?,
             false => {
                 self.unbounded = 0;
                 Verdict::Sound
@@ -132,6 +155,7 @@ impl Solver {
         &mut self,
         system: &mut impl System,
         doubted: Suspicion,
+        foci: &Foci,
         is_rejected: bool,
         shortest: f64,
     ) -> Outcome<Verdict> {
@@ -141,7 +165,7 @@ impl Solver {
         let mut kink: Option<Kink> = None;
         if doubted.of_kinks {
             let sought = if is_rejected { Sought::Touches } else { Sought::All };
-            system.bounds(trial, |mut bounds| {
+            foci.bounds(system, trial, |mut bounds| {
                 let limit = kink.map_or(end, |kink| smaller(kink.after, end));
                 kink = bounds.first_kink([start, limit], sought).or(kink);
             })?;
@@ -155,10 +179,14 @@ impl Solver {
                 return Ok(Verdict::Cut { end, next });
             }
         }
-        let mut hidden: f64 = 0.0;
+        let (mut hidden, mut pole) = (0.0_f64, None);
         if doubted.of_features {
-            system.bounds(trial, |mut bounds| hidden = hidden.max(bounds.hidden()))?;
+            foci.bounds(system, trial, |mut bounds| {
+                let own = bounds.hidden();
+                (hidden, pole) = (hidden.max(own.size), pole.or(own.pole));
+            })?;
         }
+        self.pole = pole;
         let floor =
             if hidden.is_infinite() { ACROSS_SINGULARITY * larger(start, first) } else { 0.0 };
         let is_shortest = end - start <= larger(floor, 4.0 * shortest);

@@ -112,7 +112,7 @@ impl Segment {
     }
 
     #[inline]
-    pub(super) fn interpolate(&self, time: f64, states: &mut [f64]) {
+    pub fn interpolate(&self, time: f64, states: &mut [f64]) {
         if let Some(end) = self.at_end(time) {
             return crate::copy(states, end);
         }

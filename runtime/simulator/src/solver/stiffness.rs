@@ -11,6 +11,8 @@ const USUAL_PATIENCE: u64 = 512;
 const IMPLICIT_PATIENCE: u64 = 3;
 /// Stability may be what limits a step that is this part of the longest stable one.
 const SUSPICIOUS: f64 = 0.45;
+/// If the state that limits the step moves by less than so many tolerances, that part is as much smaller.
+const WOBBLE: f64 = 8.0;
 /// A step that grows this fast has not found its length yet.
 const RISING: f64 = 1.5;
 
@@ -79,7 +81,11 @@ impl Stiffness {
         let rate = if has_met_kink && !self.is_stiff { a.max(b) } else { (a * b).sqrt() };
         let explicit_steps = stride * rate;
         if !self.is_stiff {
-            self.is_stiff = explicit_steps > SUSPICIOUS;
+            let worst = segment.worst_state(settings);
+            let wobbles = segment.after().get(worst).is_some_and(|after| {
+                (after - segment.before[worst]).abs() < WOBBLE * settings.allowed(after.abs())
+            });
+            self.is_stiff = explicit_steps > if wobbles { SUSPICIOUS / WOBBLE } else { SUSPICIOUS };
             self.patience = (2 * self.patience).min(USUAL_PATIENCE).max(self.caution);
             self.has_paid = false;
         } else if explicit_steps > self.price {

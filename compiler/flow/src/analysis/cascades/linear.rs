@@ -4,7 +4,8 @@
 //! negative number. So `u - q - 1 >= 0` and `(q + 1) - u - 1 >= 0` give `-1 >= 0`.
 //!
 //! Each operation adds an error for its rounding. Those that do not cancel are taken to be small
-//! beside the constants and parameters of the row, and a contradiction needs that margin.
+//! beside the constants and parameters of the row, and a contradiction needs that margin. So an
+//! integer is taken not to wrap, and a float to be finite.
 
 use std::collections::BTreeMap;
 
@@ -78,8 +79,6 @@ impl Sum {
 #[derive(Default)]
 pub struct Linear {
     sums: FxHashMap<Term, Sum>,
-    /// Whether a refutation has taken rounding to be small.
-    pub has_neglected_rounding: bool,
 }
 
 impl Linear {
@@ -116,12 +115,11 @@ impl Linear {
         }
         rows.append(&mut unless_nan);
         terms.work += literals.len() as u64;
-        self.eliminate(terms, rows)
+        Linear::eliminate(terms, rows)
     }
 
-    fn eliminate(&mut self, terms: &mut Terms, mut rows: Vec<Sum>) -> bool {
+    fn eliminate(terms: &mut Terms, mut rows: Vec<Sum>) -> bool {
         let margin = terms.widths.float.pick(f32::EPSILON.into(), f64::EPSILON).sqrt();
-        let mut is_exact = true;
         loop {
             terms.work += rows.iter().map(|row| 4 + row.weights.len() as u64).sum::<u64>();
             rows.retain(Sum::is_finite);
@@ -131,13 +129,10 @@ impl Linear {
                     None => row.constant < -margin * row.scale,
                 };
                 if has_margin {
-                    let count = row.weights.len();
                     row.weights.retain(|unknown, _| !matches!(unknown, Unknown::Rounding(_)));
-                    is_exact &= row.weights.len() == count;
                 }
                 let is_false = row.constant < 0.0 || (row.constant == 0.0 && row.is_strict);
                 if row.weights.is_empty() && is_false {
-                    self.has_neglected_rounding |= !is_exact;
                     return true;
                 }
             }

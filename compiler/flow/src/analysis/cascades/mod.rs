@@ -87,9 +87,10 @@ impl<'a> Cascades<'a> {
                 "an event or a signal that --set holds present",
             ),
             (
-                self.proof.has_neglected_rounding,
-                "numbers so large that rounding hides the model's constants",
+                true,
+                "numbers that overflow, or are so large that rounding hides what is added to them",
             ),
+            (true, "--float 32 and --int 32, under which `run` checks anew"),
         ]
         .into_iter()
         .filter_map(|(applies, what)| applies.then_some(what))

@@ -44,7 +44,6 @@ pub struct Proof {
     /// The order in which the events end. Those that stay on a cycle have one number.
     pub order: FxHashMap<Var, usize>,
     pub cyclic: FxHashSet<Var>,
-    pub has_neglected_rounding: bool,
 }
 
 /// An event in one iteration, or in all.
@@ -88,11 +87,7 @@ pub fn prove(model: &Model) -> Proof {
         prover.window.quiet_groups = at + 1;
         rests.push(quiet + u64::from(prover.settle(group)));
     }
-    Proof {
-        reactions: 1 + rests.into_iter().max().unwrap_or(1),
-        has_neglected_rounding: prover.window.linear.has_neglected_rounding,
-        ..prover.proof
-    }
+    Proof { reactions: 1 + rests.into_iter().max().unwrap_or(1), ..prover.proof }
 }
 
 fn doubt(verdict: &Verdict, if_possible: Doubt) -> Doubt {

@@ -2,7 +2,7 @@
 
 use hemiola_source::{Class, Diagnostic, Sources, Span};
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::proof::Doubt;
 use super::{Cascades, Event};
@@ -22,7 +22,7 @@ impl Cascades<'_> {
         });
         let spans = |warning: &Diagnostic| warning.labels.iter().map(|own| own.span).collect_vec();
         let warnings = warnings.sorted_by_key(spans).unique_by(spans);
-        warnings.filter_map(|warning| unless_waived(warning, sources)).collect()
+        unless_waived(warnings.collect(), sources)
     }
 
     fn cycle(&self, cycle: &[Var], events: &FxHashMap<Var, Event>) -> Diagnostic {
@@ -75,17 +75,26 @@ fn single(doubt: Doubt, span: Span) -> Diagnostic {
     }
 }
 
-/// The comment stands on the line of an event that the warning shows, or on the line above.
-pub fn unless_waived(warning: Diagnostic, sources: &Sources) -> Option<Diagnostic> {
-    let is_waived = |span: Span| {
+/// The comment stands on the line of an event that a warning shows. If none does, it is for the next line.
+pub fn unless_waived(warnings: Vec<Diagnostic>, sources: &Sources) -> Vec<Diagnostic> {
+    let place = |span: Span| {
         let file = sources.file(span);
-        let line = file.line_index(file.range(span).start);
-        let lines = file.line_range(line.saturating_sub(1)).start..file.line_range(line).end;
-        let comments =
-            file.text[lines].split("(*").skip(1).filter_map(|rest| rest.split_once("*)"));
-        comments.into_iter().any(|(words, _)| words.split_whitespace().eq(["allow", "cascade"]))
+        (file.start, file.line_index(file.range(span).start))
     };
-    (!warning.labels.iter().any(|label| is_waived(label.span))).then(|| {
-        warning.help("if it does end, write `(* allow cascade *)` on a line that is marked here")
-    })
+    let shown: FxHashSet<(u32, usize)> = warnings
+        .iter()
+        .flat_map(|warning| &warning.labels)
+        .map(|label| place(label.span))
+        .collect();
+    let is_waived = |span: Span| {
+        let (file, (start, line)) = (sources.file(span), place(span));
+        let above = line.checked_sub(1).filter(|&above| !shown.contains(&(start, above)));
+        let lines = file.line_range(above.unwrap_or(line)).start..file.line_range(line).end;
+        let mut comments =
+            file.text[lines].split("(*").skip(1).filter_map(|rest| rest.split_once("*)"));
+        comments.any(|(words, _)| words.split_whitespace().eq(["allow", "cascade"]))
+    };
+    let help = "if it does end, write `(* allow cascade *)` on a line that is marked here";
+    let left = warnings.into_iter().filter(|own| !own.labels.iter().any(|at| is_waived(at.span)));
+    left.map(|warning| warning.help(help)).collect()
 }

@@ -91,6 +91,11 @@ impl<'a, M: Model> Part<'a, M> {
             None => (self.reached >= self.reactor.next_tick).then_some(Event::Tick),
         };
         self.pass_on_doubts(world);
+        if let Some(state) = self.solver.pole.take() {
+            let plant = &self.reactor.plant;
+            let member = stops::members(plant, &plant.hybrid.states).nth(state);
+            world.common.doubts.raise(Doubt::Pole, member, self.solver.segment.end);
+        }
         if !self.reactor.plant.delays.is_empty() {
             self.feed_delays(world, time)?;
         }

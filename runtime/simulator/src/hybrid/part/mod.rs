@@ -239,7 +239,7 @@ impl<'a, M: Model> Part<'a, M> {
         }
         let Reactor { plant, states, .. } = &mut self.reactor;
         if let Some(roundings) = &mut self.roundings {
-            for state in roundings.arrive(plant, world, time, states)? {
+            for state in roundings.arrive(plant, world, time, states, &self.solver.segment)? {
                 let member = stops::members(plant, &plant.hybrid.states).nth(state);
                 world.common.doubts.raise(Doubt::Frozen, member, time);
             }
