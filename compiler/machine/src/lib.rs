@@ -64,6 +64,7 @@ pub fn differentiate(
             (source, degrees) => record::graph(source, degrees),
         });
         part.graphs = graphs.each_ref().map(|(_, graph)| *graph);
+        part.has_lasting_arguments = record::has_lasting_arguments(sources[0].0, &sources[0].1);
         let recorders =
             [Function::DerivativesGraph, Function::CrossingsGraph, Function::OutputsGraph]
                 .into_iter();

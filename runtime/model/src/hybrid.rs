@@ -26,6 +26,8 @@ pub struct Hybrid {
     pub tapes: Option<[Tape; 2]>,
     /// Of those two, and of the outputs.
     pub graphs: [Graph; 3],
+    /// Whether no reaction changes the shape of the first, or what its nonlinear operations are applied to.
+    pub has_lasting_arguments: bool,
     pub series: Option<Series>,
     /// Whether it calls neither the host nor the user's C, so that it may run anywhere, and twice.
     pub is_pure: bool,

@@ -184,9 +184,19 @@ fn smaller(a: f64, b: f64) -> f64 {
 #[inline(always)]
 fn copy<T: Copy>(target: &mut [T], source: &[T]) {
     let count = target.len().min(source.len());
-    if count > 2 {
-        target[..count].copy_from_slice(&source[..count]);
-    } else if count > 0 {
-        (target[0], target[count - 1]) = (source[0], source[count - 1]);
+    let (target, source) = (&mut target[..count], &source[..count]);
+    match count {
+        0 => {}
+        1..=2 => copy_ends::<T, 1>(target, source),
+        3..=4 => copy_ends::<T, 2>(target, source),
+        5..=8 => copy_ends::<T, 4>(target, source),
+        _ => target.copy_from_slice(source),
     }
+}
+
+#[inline(always)]
+fn copy_ends<T: Copy, const N: usize>(target: &mut [T], source: &[T]) {
+    let last = source.len() - N;
+    target[..N].copy_from_slice(&source[..N]);
+    target[last..][..N].copy_from_slice(&source[last..][..N]);
 }

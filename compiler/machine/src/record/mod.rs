@@ -6,6 +6,7 @@
 
 mod degrees;
 mod graph;
+mod lasting;
 mod tape;
 
 use std::mem;
@@ -17,6 +18,7 @@ use crate::Operator::Add;
 use crate::*;
 pub use degrees::Degrees;
 pub use graph::graph;
+pub use lasting::has_lasting_arguments;
 pub use tape::tape;
 
 /// A longer record is not worth its memory.

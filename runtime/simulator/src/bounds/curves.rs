@@ -92,7 +92,7 @@ impl Curves<'_> {
     }
 
     /// Its values in the step lie within this.
-    #[inline]
+    #[inline(always)]
     pub(super) fn range(&self, word: usize) -> Interval {
         let segment = self.trial.segment;
         let around = |ends: Interval, stray: f64| ends + Interval { low: -stray, high: stray };

@@ -190,7 +190,7 @@ impl<const N: usize> Enclosure<N> {
 
     #[inline(always)]
     pub fn square(self) -> Self {
-        self.product(&self, self.range.abs().map(|size| size * size)).narrowed()
+        self.product(&self, self.range.square()).narrowed()
     }
 
     /// The larger of two. Where they may change places, it is the one that mostly wins, and a little more.

@@ -148,18 +148,18 @@ impl Function {
 
     /// Whether an interval is so short that the function has no feature in it which samples would miss.
     /// `reach` is 1 for a method of high order.
-    #[inline]
+    #[inline(always)]
     pub fn is_resolved(self, over: Interval, reach: f64) -> bool {
-        let width = over.width() / reach;
+        let (width, widest) = (over.width(), reach * WIDEST);
         match self {
-            Exp | Sin | Cos | Sinh | Cosh => width <= WIDEST,
-            Tanh => 2.0 * width <= WIDEST,
+            Exp | Sin | Cos | Sinh | Cosh => width <= widest,
+            Tanh => 2.0 * width <= widest,
             Power(exponent) if small_whole(exponent).is_some() => true,
             // A high power is as steep as an exponential.
             Power(exponent) if exponent.abs() > REACH => {
-                exponent.abs() * width <= WIDEST * self.clearance(over)
+                exponent.abs() * width <= widest * self.clearance(over)
             }
-            _ => width <= REACH * self.clearance(over),
+            _ => width <= reach * REACH * self.clearance(over),
         }
     }
 

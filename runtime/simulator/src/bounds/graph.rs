@@ -34,6 +34,8 @@ pub struct Graph {
     /// Whether it computes all that the function does, and whether it rests on a comparison.
     pub is_exact: bool,
     pub(super) has_comparisons: bool,
+    /// Whether any of its past records tells the arguments of its nonlinear nodes, if the compiler says that they last.
+    pub may_last: bool,
     /// Whether it only adds, and scales by constants.
     pub is_linear: bool,
     record: Vec<Word>,
@@ -161,7 +163,8 @@ impl Graph {
         let moved = |&at: &usize| Node { operands: all[at].operands.map(place), ..all[at] };
         let (nodes, results) = (order.iter().map(moved).collect(), results.into_iter().map(place));
         let is_exact = all.iter().all(|node| node.operation != Some(Operation::Opaque));
-        Graph { is_exact, ..Graph::of(nodes, results.collect(), arguments) }
+        let may_last = is_exact && !all.iter().any(|node| node.is_steep || node.is_comparison());
+        Graph { is_exact, may_last, ..Graph::of(nodes, results.collect(), arguments) }
     }
 
     /// For each node, whether it is one of these or depends on one.

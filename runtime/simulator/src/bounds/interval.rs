@@ -68,6 +68,13 @@ impl Interval {
         }
     }
 
+    /// The product of its ends is below zero if it straddles that, and else no lower than the lesser square.
+    #[inline(always)]
+    pub fn square(self) -> Interval {
+        let ends = self.map(|end| end * end);
+        Interval { low: smaller(larger(self.low * self.high, 0.0), ends.low), ..ends }
+    }
+
     #[inline(always)]
     pub fn hull(self, other: Interval) -> Interval {
         Interval { low: smaller(self.low, other.low), high: larger(self.high, other.high) }

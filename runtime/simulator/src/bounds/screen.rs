@@ -5,46 +5,55 @@ use hemiola_model::Operation::*;
 
 use super::Bounds;
 use super::functions::{Function, RECIPROCAL};
-use super::graph::Node;
+use super::graph::{CONSTANT, Node};
 use super::interval::Interval;
 
 impl Bounds<'_> {
-    /// The switches that may not stay as they are, and the other operations that may not be resolved.
-    #[inline]
-    pub(super) fn screen(&mut self) -> impl Iterator<Item = u32> {
+    /// Whether each switch is sure to stay as it is, and each other operation is resolved.
+    #[inline(never)]
+    pub fn is_clear(&mut self) -> bool {
         let (graph, all) = (self.graph, &mut self.scratch.ranges);
         all.resize(graph.arguments, Interval::ALL);
         let all = &mut all[..graph.arguments];
         for (at, node) in graph.nodes[..graph.arguments].iter().enumerate() {
-            let [a, b] = operands(node, all);
+            let operand = |side: usize| operand(node, side, all);
             all[at] = match node.operation {
-                Some(Add) => a + b,
-                Some(Subtract) => a - b,
-                Some(Multiply) if node.operands[0] == node.operands[1] && a.low < a.high => {
-                    let Interval { low, high } = a.abs();
-                    Interval { low: low * low, high: high * high }
+                Some(Add) => operand(0) + operand(1),
+                Some(Subtract) => operand(0) - operand(1),
+                Some(Multiply)
+                    if node.operands[0] == node.operands[1] && node.operands[0] != CONSTANT =>
+                {
+                    operand(0).square()
                 }
                 None => self.curves.range(node.origin as usize),
-                Some(_) => range(node, a, b),
+                Some(_) => range(node, operand(0), operand(1)),
             };
         }
-        let (all, reach) = (&*all, self.curves.trial.reach);
-        graph.nonlinear.iter().copied().filter(move |&at| {
-            let node = &graph.nodes[at as usize];
-            !match (operands(node, all), node.operation) {
-                ([a, b], _) if a.is_undefined() || b.is_undefined() => false,
-                ([a, _], Some(Abs | Floor)) => node.is_settled(a),
-                ([a, b], _) if node.is_switch() => node.is_settled(a - b),
-                (ranges, _) => node.is_resolved(ranges, || all[at as usize], reach),
+        for &at in &graph.nonlinear {
+            if self.is_open(at) {
+                return false;
             }
-        })
+        }
+        true
+    }
+
+    /// Of a nonlinear node, after `is_clear`.
+    #[inline(always)]
+    pub(super) fn is_open(&self, at: u32) -> bool {
+        let (node, all) = (&self.graph.nodes[at as usize], &self.scratch.ranges);
+        match ([0, 1].map(|side| operand(node, side, all)), node.operation) {
+            ([a, b], _) if a.is_undefined() || b.is_undefined() => true,
+            ([a, _], Some(Abs | Floor)) => !node.is_settled(a),
+            ([a, b], _) if node.is_switch() => !node.is_settled(a - b),
+            (ranges, _) => !node.is_resolved(ranges, || all[at as usize], self.curves.trial.reach),
+        }
     }
 }
 
 #[inline(always)]
-fn operands(node: &Node, all: &[Interval]) -> [Interval; 2] {
-    let operand = |side: usize| all.get(node.operands[side] as usize).copied();
-    [0, 1].map(|side| operand(side).unwrap_or(Interval::point(node.constants[side])))
+fn operand(node: &Node, side: usize, all: &[Interval]) -> Interval {
+    let constant = || Interval::point(node.constants[side]);
+    all.get(node.operands[side] as usize).copied().unwrap_or_else(constant)
 }
 
 /// Of the rarer operations. It is undefined where intervals would need care.

@@ -46,13 +46,11 @@ impl Bounds<'_> {
     #[inline]
     pub fn suspicion(&mut self, of_kinks_only: bool) -> (Suspicion, Option<Box<Graph>>) {
         let graph = self.graph;
-        if of_kinks_only && graph.switches.is_empty() {
+        if (of_kinks_only && graph.switches.is_empty()) || self.is_clear() {
             return Default::default();
         }
-        let mut open = self.screen();
-        let Some(first) = open.next() else { return Default::default() };
-        let focus =
-            (graph.nodes.len() > SMALL).then(move || Box::new(graph.focus(open.chain([first]))));
+        let open = graph.nonlinear.iter().copied().filter(|&at| self.is_open(at));
+        let focus = (graph.nodes.len() > SMALL).then(|| Box::new(graph.focus(open)));
         let Bounds { curves, scratch, .. } = self;
         let graph = focus.as_deref().unwrap_or(graph);
         (Bounds { graph, curves: *curves, scratch }.suspect(of_kinks_only), focus)
@@ -133,7 +131,7 @@ impl Node {
     }
 
     /// By the ranges of its operands, and its own.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_resolved(
         &self,
         [a, b]: [Interval; 2],

@@ -51,19 +51,18 @@ impl Contact {
     #[inline]
     pub fn is_possible<M: Model>(reactor: &mut Reactor<M>, common: &Common) -> bool {
         let Reactor { plant, locator, states, .. } = reactor;
-        let (sites, mut size) = (&plant.hybrid.crossings, None);
-        let mut unfired = (0..).zip(&locator.current).zip(&*plant.fired());
-        unfired.any(|((crossing, &argument), &fired)| {
-            if fired != 0 || argument < 0.0 || argument.is_nan() {
-                return false;
-            }
-            let size = *size.get_or_insert_with(|| {
-                states.iter().fold(0.0, |most, state| larger(state.abs(), most))
-            });
-            argument
-                <= NEAR
-                    * common.description.widths.precision()
-                    * larger(size, locator.largest[crossing])
+        let unfired = locator.current.iter().zip(&*plant.fired());
+        if !unfired.fold(false, |any, (&argument, &fired)| any | (fired == 0) & (argument >= 0.0)) {
+            return false;
+        }
+        // Sizes are in the order of their bits, which are quicker to compare.
+        let size =
+            f64::from_bits(states.iter().fold(0, |most, state| state.abs().to_bits().max(most)));
+        let (sites, near) = (&plant.hybrid.crossings, NEAR * common.description.widths.precision());
+        let mut all = itertools::izip!(0.., &locator.current, &locator.largest, &*plant.fired());
+        all.any(|(crossing, &argument, &largest, &fired)| {
+            // One branch, which is seldom taken.
+            (fired == 0) & (argument >= 0.0) & (argument <= near * larger(size, largest))
                 && sites.of(crossing).is_some_and(|site| {
                     is_own(site) && !common.doubts.has_told(Doubt::Unfired, site)
                 })

@@ -44,6 +44,13 @@ impl<M: Model> System for Field<'_, '_, '_, '_, M> {
     }
 
     #[inline]
+    fn is_plainly_clear(&mut self, trial: Trial) -> Outcome<bool> {
+        Ok(self.slide.is_none()
+            && self.plant.has_old_graph(trial.segment.start)
+            && self.plant.bounds(self.world, Of::Derivatives, trial)?.is_clear())
+    }
+
+    #[inline]
     fn bounds(&mut self, trial: Trial, mut visit: impl FnMut(Bounds)) -> Outcome<()> {
         let (start, others) =
             (trial.segment.start, self.slide.iter_mut().flat_map(|slide| slide.plants()));

@@ -44,6 +44,14 @@ impl<'a, M: Model> Plant<'a, M> {
         self.graphs.as_ref().is_some_and(|known| known.graphs[of as usize].holds_at(time))
     }
 
+    /// Whether a step can be screened by the graph of the derivatives from before the last reaction.
+    #[inline]
+    pub fn has_old_graph(&self, time: f64) -> bool {
+        let old = self.graphs.as_ref().map(|known| &known.graphs[Of::Derivatives as usize]);
+        self.hybrid.has_lasting_arguments
+            && old.is_some_and(|old| old.may_last && !old.holds_at(time))
+    }
+
     /// The one that it knows.
     #[inline]
     pub fn graph(&self, of: Of) -> &Graph {

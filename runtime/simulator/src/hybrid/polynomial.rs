@@ -1,5 +1,6 @@
 //! Where a polynomial rises through zero, if bounds on its terms show that it has a plain shape.
 
+use crate::smaller;
 use crate::solver::horner;
 
 const MOST_ITERATIONS: usize = 12;
@@ -58,6 +59,9 @@ pub fn course(value: f64, terms: &[[f64; 2]], length: f64) -> Option<Course> {
             Some((turn, at(turn))).filter(|&(_, low)| low < -margin)?
         }
     };
+    if bend == 0.0 && bounds[0] == 0.0 {
+        return Some(Course { root: smaller(-value / first, length), low });
+    }
     // Newton's method, from the rising root of the first three terms.
     let square = first * first - 4.0 * second * value;
     let mut x = if first > 0.0 {

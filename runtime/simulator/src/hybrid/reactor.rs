@@ -141,7 +141,7 @@ impl<'a, M: Model> Reactor<'a, M> {
         }
         let mut any = false;
         for (fired, current, &past) in itertools::izip!(self.plant.fired(), current, &*past) {
-            *fired = Word::from(enabled && crosses(*current, past));
+            *fired = Word::from(enabled & crosses(*current, past));
             *current = past;
             any |= *fired != 0;
         }

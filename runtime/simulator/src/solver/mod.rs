@@ -56,6 +56,12 @@ pub trait System {
         false
     }
 
+    /// Whether it can tell that a step hides nothing, with no new graph. Where events keep the steps short,
+    /// recording one would cost more than its bounds.
+    fn is_plainly_clear(&mut self, _: Trial) -> Outcome<bool> {
+        Ok(false)
+    }
+
     /// Shows the graph of each flow that goes into its slopes.
     fn bounds(&mut self, _: Trial, _visit: impl FnMut(Bounds)) -> Outcome<()> {
         Ok(())

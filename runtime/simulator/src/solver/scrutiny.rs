@@ -125,6 +125,10 @@ impl Solver {
         }
         let (mut doubted, mut foci, mut flow) = (Suspicion::default(), Foci::default(), 0);
         self.pole = None;
+        if system.is_plainly_clear(self.trial())? {
+            self.unbounded = 0;
+            return Ok(Verdict::Sound);
+        }
         system.bounds(self.trial(), |mut bounds| {
             let (own, focus) = bounds.suspicion(is_rejected);
             foci.0.extend(focus.map(|focus| (flow, focus)));

@@ -1,7 +1,7 @@
 //! The last step, as every method leaves it: its two ends, and a polynomial between them.
 
-use super::Settings;
 use super::lanes::{LANES, Largest, blocks};
+use super::{Settings, sized};
 use crate::larger;
 
 #[derive(Clone)]
@@ -31,6 +31,16 @@ pub fn horner(terms: &[[f64; 2]], x: f64) -> f64 {
         .iter()
         .rfold(*last, |sums, pair| [sums[0] * square + pair[0], sums[1] * square + pair[1]]);
     even + x * odd
+}
+
+#[inline(always)]
+fn sum_terms(pairs: usize, segment: &Segment, (elapsed, part): (f64, f64), states: &mut [f64]) {
+    let mut terms = &segment.terms[..];
+    for (state, before) in states.iter_mut().zip(&segment.before) {
+        let own;
+        (own, terms) = terms.split_at(segment.stride);
+        *state = before + elapsed * horner(&own[..pairs], part);
+    }
 }
 
 impl Segment {
@@ -118,16 +128,7 @@ impl Segment {
         }
         let elapsed = time - self.start;
         let part = elapsed * self.scale;
-        // The commonest degree of a large system gets a loop of its own.
-        if (self.stride, self.pairs) == (3, 3) {
-            let terms = self.terms.as_chunks::<3>().0;
-            return itertools::izip!(states, &self.before, terms).for_each(
-                |(state, before, terms)| *state = before + elapsed * horner(terms, part),
-            );
-        }
-        for (at, (state, before)) in states.iter_mut().zip(&self.before).enumerate() {
-            *state = before + elapsed * horner(self.polynomial(at), part);
-        }
+        sized!(self.pairs, sum_terms(self, (elapsed, part), states));
     }
 
     /// The size of each state, and its error.

@@ -49,7 +49,7 @@ const MOST_NUDGES: [i32; 2] = [29 + 5, 12];
 
 #[inline]
 pub fn crosses(before: f64, after: f64) -> bool {
-    before < 0.0 && after >= 0.0
+    (before < 0.0) & (after >= 0.0)
 }
 
 #[inline]
