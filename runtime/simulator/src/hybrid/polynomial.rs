@@ -38,7 +38,9 @@ pub fn course(value: f64, terms: &[[f64; 2]], length: f64) -> Option<Course> {
         return none;
     }
     let at = |x: f64| value + x * horner(terms, x);
-    let (is_monotonic, end) = (slope.abs() > 2.0 * bend.abs() + bounds[1], at(length));
+    let (is_monotonic, is_straight) =
+        (slope.abs() > 2.0 * bend.abs() + bounds[1], span == slope.abs());
+    let end = if is_straight { value + slope } else { at(length) };
     if !(end.abs() > margin && (is_monotonic || 2.0 * bend.abs() > bounds[2])) {
         return None;
     }
@@ -59,7 +61,7 @@ pub fn course(value: f64, terms: &[[f64; 2]], length: f64) -> Option<Course> {
             Some((turn, at(turn))).filter(|&(_, low)| low < -margin)?
         }
     };
-    if bend == 0.0 && bounds[0] == 0.0 {
+    if is_straight {
         return Some(Course { root: smaller(-value / first, length), low });
     }
     // Newton's method, from the rising root of the first three terms.

@@ -119,23 +119,12 @@ impl Taylor {
         if system.is_linear() && 2 * segment.pairs > states + 1 {
             return Ok(sized!(segment.pairs, reach_end(segment)));
         }
-        let (square, slopes) = (length * length, &mut self.slopes);
-        for (state, slope) in slopes[..states].iter_mut().enumerate() {
-            // The even and the odd powers of the mean slope, and their derivatives by the square.
-            let (mut sums, mut rates) = ([0.0; 2], [0.0; 2]);
-            for pair in segment.polynomial(state).iter().rev() {
-                rates = [rates[0] * square + sums[0], rates[1] * square + sums[1]];
-                sums = [sums[0] * square + pair[0], sums[1] * square + pair[1]];
-            }
-            let mean = sums[0] + length * sums[1];
-            segment.after[state] = segment.before[state] + length * mean;
-            *slope = mean + length * sums[1] + 2.0 * square * (rates[0] + length * rates[1]);
-        }
+        sized!(segment.pairs, reach_end_with_slopes(segment, &mut self.slopes));
         system.slopes(segment.end, &segment.after[..states], &mut segment.errors[..states])?;
         let share = length / (2 * segment.pairs + 1) as f64;
         segment.errors[..states]
             .iter_mut()
-            .zip(slopes)
+            .zip(&self.slopes)
             .for_each(|(error, slope)| *error = share * (*error - *slope));
         Ok(segment.error(settings))
     }
@@ -153,4 +142,23 @@ fn reach_end(pairs: usize, segment: &mut Segment) -> f64 {
         zero += 0.0 * after;
     }
     if zero == 0.0 { 0.0 } else { f64::INFINITY }
+}
+
+#[inline(always)]
+fn reach_end_with_slopes(pairs: usize, segment: &mut Segment, slopes: &mut [f64]) {
+    let (length, mut terms) = (segment.length(), &segment.terms[..]);
+    let (square, slopes) = (length * length, &mut slopes[..segment.states]);
+    for (slope, before, after) in itertools::izip!(slopes, &segment.before, &mut segment.after) {
+        let own;
+        (own, terms) = terms.split_at(segment.stride);
+        // The even and the odd powers of the mean slope, and their derivatives by the square.
+        let (mut sums, mut rates) = (own[pairs - 1], [0.0; 2]);
+        for pair in own[..pairs - 1].iter().rev() {
+            rates = [rates[0] * square + sums[0], rates[1] * square + sums[1]];
+            sums = [sums[0] * square + pair[0], sums[1] * square + pair[1]];
+        }
+        let mean = sums[0] + length * sums[1];
+        *after = before + length * mean;
+        *slope = mean + length * sums[1] + 2.0 * square * (rates[0] + length * rates[1]);
+    }
 }
