@@ -8,7 +8,7 @@ use super::Window;
 use super::curves::Curves;
 use super::enclosure::Enclosure;
 use super::functions::{Function, RECIPROCAL};
-use super::graph::{CONSTANT, Node};
+use super::graph::Node;
 use super::interval::{Interval, times};
 use super::poles::is_removable;
 
@@ -51,11 +51,7 @@ pub fn evaluate<'v, const N: usize>(
         let values = Values { nodes, all };
         let value = match node.operation {
             None => input(node.origin as usize),
-            Some(Multiply)
-                if node.operands[0] == node.operands[1] && node.operands[0] != CONSTANT =>
-            {
-                values.operand(node, 0).square()
-            }
+            Some(Multiply) if node.has_twins() => values.operand(node, 0).square(),
             Some(operation) => {
                 let (a, b) = (values.operand(node, 0), values.operand(node, 1));
                 match operation {

@@ -154,7 +154,7 @@ impl Function {
         match self {
             Exp | Sin | Cos | Sinh | Cosh => width <= widest,
             Tanh => 2.0 * width <= widest,
-            Power(exponent) if small_whole(exponent).is_some() => true,
+            Power(exponent) if exponent >= 0.0 && small_whole(exponent).is_some() => true,
             // A high power is as steep as an exponential.
             Power(exponent) if exponent.abs() > REACH => {
                 exponent.abs() * width <= widest * self.clearance(over)

@@ -55,6 +55,12 @@ impl Node {
         self.is_comparison() || matches!(self.operation, Some(Min | Max | Abs | Floor))
     }
 
+    /// Whether one changing value is both its operands.
+    #[inline(always)]
+    pub fn has_twins(&self) -> bool {
+        self.operands[0] == self.operands[1] && self.operands[0] != CONSTANT
+    }
+
     fn has_constant(&self) -> bool {
         self.operation.is_some_and(|own| self.operands[..own.arity()].contains(&CONSTANT))
     }
@@ -167,37 +173,38 @@ impl Graph {
         Graph { is_exact, may_last, ..Graph::of(nodes, results.collect(), arguments) }
     }
 
-    /// For each node, whether it is one of these or depends on one.
-    pub(super) fn reached_from(&self, sources: impl Iterator<Item = u32>) -> Vec<bool> {
+    /// Which results depend on these nodes. The others count as constant.
+    pub(super) fn results_of(&self, sources: &[u32]) -> Vec<u32> {
         let mut is_reached = vec![false; self.nodes.len()];
-        sources.for_each(|at| is_reached[at as usize] = true);
+        sources.iter().for_each(|&at| is_reached[at as usize] = true);
         for (at, node) in self.nodes.iter().enumerate() {
-            is_reached[at] |= node.varying().any(|operand| is_reached[operand]);
+            let [a, b] = node.operands.map(|at| is_reached.get(at as usize) == Some(&true));
+            is_reached[at] |= a | b;
         }
-        is_reached
+        let own =
+            |&at: &u32| if is_reached.get(at as usize) == Some(&true) { at } else { CONSTANT };
+        self.results.iter().map(own).collect()
     }
 
-    /// Only what these nodes reach, with all that it needs. The other results count as constant.
-    /// So a kink in one of a thousand states costs a search of that state alone.
-    pub(super) fn focus(&self, open: impl Iterator<Item = u32>) -> Graph {
-        let mut is_kept = self.reached_from(open);
-        let is_reached =
-            |&at: &u32| if is_kept.get(at as usize) == Some(&true) { at } else { CONSTANT };
-        let mut results: Vec<u32> = self.results.iter().map(is_reached).collect();
-        for (at, node) in self.nodes.iter().enumerate().rev() {
-            if is_kept[at] {
-                node.varying().for_each(|operand| is_kept[operand] = true);
+    /// Only these nodes and results, with all that they need.
+    pub(super) fn part(&self, wanted: &[u32], mut results: Vec<u32>) -> Graph {
+        let (mut places, mut kept) = (vec![CONSTANT; self.nodes.len()], Vec::new());
+        let mut waiting = [wanted, &results].concat();
+        while let Some(at) = waiting.pop() {
+            if let Some(place @ &mut CONSTANT) = places.get_mut(at as usize) {
+                *place = 0;
+                kept.push(at as usize);
+                waiting.extend(self.nodes[at as usize].operands);
             }
         }
-        let (mut places, mut nodes) = (vec![CONSTANT; self.nodes.len()], Vec::new());
-        let place = |places: &[u32], at: u32| places.get(at as usize).copied().unwrap_or(CONSTANT);
-        for (at, node) in self.nodes.iter().enumerate().filter(|&(at, _)| is_kept[at]) {
-            places[at] = nodes.len() as u32;
-            nodes.push(Node { operands: node.operands.map(|at| place(&places, at)), ..*node });
-        }
-        results.iter_mut().for_each(|at| *at = place(&places, *at));
-        let arguments = is_kept[..self.arguments].iter().filter(|is_kept| **is_kept).count();
-        Graph::of(nodes, results, arguments)
+        kept.sort_unstable();
+        kept.iter().zip(0..).for_each(|(&at, place)| places[at] = place);
+        let place = |at: u32| places.get(at as usize).copied().unwrap_or(CONSTANT);
+        let moved =
+            |&at: &usize| Node { operands: self.nodes[at].operands.map(place), ..self.nodes[at] };
+        results.iter_mut().for_each(|at| *at = place(*at));
+        let arguments = kept.partition_point(|&at| at < self.arguments);
+        Graph::of(kept.iter().map(moved).collect(), results, arguments)
     }
 
     fn of(nodes: Vec<Node>, results: Vec<u32>, arguments: usize) -> Graph {

@@ -58,6 +58,13 @@ pub struct Bounds<'b> {
     pub scratch: &'b mut Scratch,
 }
 
+impl Bounds<'_> {
+    /// Along the same step.
+    pub fn within<'p>(&'p mut self, part: &'p Graph) -> Bounds<'p> {
+        Bounds { graph: part, curves: self.curves, scratch: self.scratch }
+    }
+}
+
 /// The shortest window that is worth halving, at this time in a step of this length.
 #[inline]
 pub fn narrowest(time: f64, step: f64) -> f64 {

@@ -5,7 +5,7 @@ use hemiola_model::Operation::*;
 
 use super::Bounds;
 use super::functions::{Function, RECIPROCAL};
-use super::graph::{CONSTANT, Node};
+use super::graph::Node;
 use super::interval::Interval;
 
 impl Bounds<'_> {
@@ -19,12 +19,10 @@ impl Bounds<'_> {
             let operand = |side: usize| operand(node, side, all);
             all[at] = match node.operation {
                 Some(Add) => operand(0) + operand(1),
+                // A loop over all pairs also has each member with itself.
+                Some(Subtract) if node.has_twins() => Interval::point(0.0),
                 Some(Subtract) => operand(0) - operand(1),
-                Some(Multiply)
-                    if node.operands[0] == node.operands[1] && node.operands[0] != CONSTANT =>
-                {
-                    operand(0).square()
-                }
+                Some(Multiply) if node.has_twins() => operand(0).square(),
                 None => self.curves.range(node.origin as usize),
                 Some(_) => range(node, operand(0), operand(1)),
             };

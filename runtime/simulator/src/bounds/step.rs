@@ -11,7 +11,7 @@ use hemiola_model::Operation::*;
 use super::curves::Curves;
 use super::evaluate::{Gain, Singularities::Pass, Values, evaluate};
 use super::functions::{Function, RECIPROCAL};
-use super::graph::Node;
+use super::graph::{CONSTANT, Node};
 use super::interval::Interval;
 use super::poles::is_removable;
 use super::{Bounds, Graph, Scratch};
@@ -34,6 +34,12 @@ pub struct Suspicion {
     pub of_features: bool,
 }
 
+impl Suspicion {
+    pub fn is_any(&self) -> bool {
+        self.of_kinks || self.of_features
+    }
+}
+
 pub struct Hidden {
     /// The most that hidden features could add to a state, relative to its tolerance.
     pub size: f64,
@@ -42,21 +48,30 @@ pub struct Hidden {
 }
 
 impl Bounds<'_> {
-    /// If it has any, a large graph also gives the part of itself to which it applies.
+    /// A large graph also gives the part of itself to which that applies. So a kink in one of a thousand
+    /// states costs a search of that state alone.
     #[inline]
     pub fn suspicion(&mut self, of_kinks_only: bool) -> (Suspicion, Option<Box<Graph>>) {
-        let graph = self.graph;
-        if (of_kinks_only && graph.switches.is_empty()) || self.is_clear() {
-            return Default::default();
-        }
-        let open = graph.nonlinear.iter().copied().filter(|&at| self.is_open(at));
-        let focus = (graph.nodes.len() > SMALL).then(|| Box::new(graph.focus(open)));
-        let Bounds { curves, scratch, .. } = self;
-        let graph = focus.as_deref().unwrap_or(graph);
-        (Bounds { graph, curves: *curves, scratch }.suspect(of_kinks_only), focus)
+        let is_idle = of_kinks_only && self.graph.switches.is_empty();
+        if is_idle || self.is_clear() { Default::default() } else { self.focus(of_kinks_only) }
     }
 
     #[inline(never)]
+    fn focus(&mut self, of_kinks_only: bool) -> (Suspicion, Option<Box<Graph>>) {
+        let (graph, mut focus) = (self.graph, None);
+        if graph.nodes.len() > SMALL {
+            let open: Vec<u32> =
+                graph.nonlinear.iter().copied().filter(|&at| self.is_open(at)).collect();
+            if !self.within(&graph.part(&open, Vec::new())).suspect(of_kinks_only).is_any() {
+                return Default::default();
+            }
+            focus = Some(Box::new(graph.part(&open, graph.results_of(&open))));
+        }
+        let mut bounds = self.within(focus.as_deref().unwrap_or(graph));
+        let suspicion = bounds.suspect(of_kinks_only);
+        (if suspicion.is_any() { bounds.weigh(suspicion) } else { suspicion }, focus)
+    }
+
     fn suspect(&mut self, of_kinks_only: bool) -> Suspicion {
         let (graph, curves, step) = (self.graph, &self.curves, self.curves.step());
         let arguments = &graph.nodes[..graph.arguments];
@@ -72,7 +87,7 @@ impl Bounds<'_> {
                 }
             }
         }
-        if suspicion.of_kinks || suspicion.of_features { self.weigh(suspicion) } else { suspicion }
+        suspicion
     }
 
     /// Drops what could not change the states.
@@ -110,10 +125,8 @@ impl Bounds<'_> {
         if poles.iter().any(|&at| values.all[at as usize].range.is_point()) {
             size = f64::INFINITY;
         }
-        let pole = (size.is_infinite() && !poles.is_empty()).then(|| {
-            let is_reached = graph.reached_from(poles.into_iter());
-            graph.results.iter().position(|&at| is_reached.get(at as usize) == Some(&true))
-        });
+        let pole = (size.is_infinite() && !poles.is_empty())
+            .then(|| graph.results_of(&poles).iter().position(|&at| at != CONSTANT));
         Hidden { size, pole: pole.flatten() }
     }
 }

@@ -19,29 +19,28 @@ pub struct Course {
 #[inline]
 pub fn course(value: f64, terms: &[[f64; 2]], length: f64) -> Option<Course> {
     let (&[first, second], rest) = terms.split_first()?;
-    // Bounds on what the powers from 3 on add to it, to its slope and to its second derivative, in parts of the step.
-    let (mut power, mut degree, mut bounds) = (length * length, 2.0, [0.0; 3]);
-    for term in rest.as_flattened() {
-        (power, degree) = (power * length, degree + 1.0);
-        let size = term.abs() * power;
-        bounds = [
-            bounds[0] + size,
-            bounds[1] + degree * size,
-            bounds[2] + degree * (degree - 1.0) * size,
-        ];
-    }
-    let (slope, bend) = (first * length, second * length * length);
-    let span = slope.abs() + bend.abs() + bounds[0];
+    let (slope, bend, square) = (first * length, second * length * length, length * length);
+    let [odd, even] = rest.iter().rfold([0.0; 2], |[odd, even], [a, b]| {
+        [(odd + a.abs()) * square, (even + b.abs()) * square]
+    });
+    let span = slope.abs() + bend.abs() + length * (odd + length * even);
     let (margin, none) =
         (ROUNDING * (span + value.abs()), Some(Course { root: f64::INFINITY, low: value }));
     if value.abs() > span + margin {
         return none;
     }
+    // Bounds on what the powers from 3 on add to its slope and to its second derivative, in parts of the step.
+    let (mut power, mut degree, mut bounds) = (square, 2.0, [0.0; 2]);
+    for term in rest.as_flattened() {
+        (power, degree) = (power * length, degree + 1.0);
+        let size = degree * term.abs() * power;
+        bounds = [bounds[0] + size, bounds[1] + (degree - 1.0) * size];
+    }
     let at = |x: f64| value + x * horner(terms, x);
     let (is_monotonic, is_straight) =
-        (slope.abs() > 2.0 * bend.abs() + bounds[1], span == slope.abs());
+        (slope.abs() > 2.0 * bend.abs() + bounds[0], span == slope.abs());
     let end = if is_straight { value + slope } else { at(length) };
-    if !(end.abs() > margin && (is_monotonic || 2.0 * bend.abs() > bounds[2])) {
+    if !(end.abs() > margin && (is_monotonic || 2.0 * bend.abs() > bounds[1])) {
         return None;
     }
     let (from, low) = match (value < 0.0, end < 0.0) {

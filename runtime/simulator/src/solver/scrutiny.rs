@@ -48,25 +48,25 @@ impl Foci {
         mut visit: impl FnMut(Bounds),
     ) -> Outcome<()> {
         let mut flows = 0..;
-        system.bounds(trial, |bounds| {
+        system.bounds(trial, |mut bounds| {
             let flow = flows.next();
             let focus = self.0.iter().find(|(own, _)| Some(*own) == flow);
-            visit(Bounds { graph: focus.map_or(bounds.graph, |(_, graph)| graph), ..bounds })
+            visit(bounds.within(focus.map_or(bounds.graph, |(_, graph)| graph)))
         })
     }
 }
 
 impl Trial<'_> {
     /// While there is no interpolant: how far a state strays from its chord, by the slopes of the stages.
-    #[inline]
+    #[inline(always)]
     pub fn sketch(&self, state: usize) -> Option<f64> {
         let segment = self.segment;
-        (segment.pairs == 0).then(|| {
-            let chord = (segment.after[state] - segment.before[state]) / 2.0;
-            let strays =
-                self.explicit.slopes(state).map(|slope| slope * segment.length() / 2.0 - chord);
-            strays.fold(0.0, |most, stray| larger(stray.abs(), most))
-        })
+        if segment.pairs > 0 {
+            return None;
+        }
+        let (rise, length) = (segment.after[state] - segment.before[state], segment.length());
+        let strays = self.explicit.slopes(state).map(|slope| slope * length - rise);
+        Some(strays.fold(0.0, |most, stray| larger(stray.abs(), most)) / 2.0)
     }
 
     /// The error allowed in a state.
@@ -137,7 +137,7 @@ impl Solver {
             doubted.of_kinks |= own.of_kinks;
             doubted.of_features |= own.of_features;
         })?;
-        let verdict = match doubted.of_kinks || doubted.of_features {
+        let verdict = match doubted.is_any() {
             true => self.investigate(system, doubted, &foci, is_rejected, shortest)?,
             false => {
                 self.unbounded = 0;
