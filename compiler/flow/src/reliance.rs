@@ -27,12 +27,14 @@ pub fn trace_reliance(program: &mut Program) {
         } else {
             continue;
         }
-        spread(node, &mut resting);
+        let needs = Needs::of(node);
+        spread(&needs, &mut resting);
         node.calls().for_each(|(call, callee)| join(&mut called[callee], &resting[call]));
         for variable in node.equations.keys().filter(|&variable| resting[variable] != none) {
             let equation = &program.nodes[id].equations[variable];
             let span = (equation.span.start, equation.span.end);
-            if matches!(equation.definition, Definition::Up { .. }) || watch(program, id, variable)
+            if matches!(equation.definition, Definition::Up { .. })
+                || watch(program, id, &needs, variable)
             {
                 reliance.push(Reliance { span, properties: resting[variable].clone() });
             }
@@ -57,8 +59,7 @@ fn declare(main: &Node, description: &Description, resting: &mut SecondaryMap<Va
 }
 
 /// From each variable to all that it needs.
-fn spread(node: &Node, resting: &mut SecondaryMap<Var, Properties>) {
-    let needs = Needs::of(node);
+fn spread(needs: &Needs, resting: &mut SecondaryMap<Var, Properties>) {
     for group in needs.groups().collect_vec().into_iter().rev() {
         let readers =
             group.iter().flat_map(|&member| needs.neighbours(member, Direction::Incoming));
@@ -68,8 +69,28 @@ fn spread(node: &Node, resting: &mut SecondaryMap<Var, Properties>) {
     }
 }
 
+/// What must hold for a value to count, if it only goes to a side of an `if`, or follows `&&` or `||`.
+fn when_picked(node: &Node, needs: &Needs, mut value: Var) -> Vec<(Atom, u32)> {
+    let (mut conditions, clock) = (Vec::new(), node.equations[value].clock);
+    while let Ok(reader) = needs.neighbours(value, Direction::Incoming).exactly_one()
+        && let Definition::Apply(operator, operands) = &node.equations[reader].definition
+        && node.equations[reader].clock == clock
+        && !node.outputs.contains(&value)
+    {
+        match (operator, operands.iter().position(|&own| own == Atom::Variable(value))) {
+            (Operator::Select | Operator::And, Some(1)) => conditions.push((operands[0], 1)),
+            (Operator::Select, Some(2)) | (Operator::Or, Some(1)) => {
+                conditions.push((operands[0], 0))
+            }
+            _ => {}
+        }
+        value = reader;
+    }
+    conditions
+}
+
 /// Adds the report to an equation if it compares floats, and says whether it does. `x = x` asks for a NaN.
-fn watch(program: &mut Program, id: NodeId, variable: Var) -> bool {
+fn watch(program: &mut Program, id: NodeId, needs: &Needs, variable: Var) -> bool {
     use Operator::{And, Equal, Less, LessOrEqual};
     let node = &mut program.nodes[id];
     let Equation { mut clock, span, ref definition, .. } = node.equations[variable];
@@ -81,6 +102,9 @@ fn watch(program: &mut Program, id: NodeId, variable: Var) -> bool {
         }
         _ => return false,
     };
+    for (on, value) in when_picked(node, needs, variable) {
+        clock = node.clocks.push(Clock::When { parent: clock, on, value });
+    }
     let mut add = |scalar, clock, definition| {
         Atom::Variable(node.equations.push(Equation {
             name: None,

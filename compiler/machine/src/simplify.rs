@@ -112,6 +112,7 @@ impl Simplifier<'_> {
             }
         };
         match same {
+            Some((target, value)) if value == Atom::Variable(target) => {}
             Some((target, value)) if self.assignments[target] == 1 && self.is_stable(value) => {
                 self.replace(target, value)
             }

@@ -1,6 +1,6 @@
 //! Lookup tables: a binary search, unrolled, and the check of an axis.
 
-use hemiola_flow::{Atom, Clock};
+use hemiola_flow::{Atom, Clock, NodeKind};
 use hemiola_machine::Operator::*;
 use hemiola_model::{Cause, Shape};
 use hemiola_source::Span;
@@ -78,7 +78,7 @@ impl<'a> Lowerer<'a> {
         let (way, width) =
             (self.pick(stays, Atom::of(0.0), way), self.pick(is_past, Atom::of(1.0), width));
         let mut part = self.apply(Divide, &[way, width]);
-        if !is_closed(axis) {
+        if self.may_flow() && !is_closed(axis) {
             let is_in_order = self.apply(Equal, &[direction, direction]);
             part = self.pick(is_in_order, part, Atom::of(f64::NAN));
         }
@@ -134,7 +134,11 @@ impl<'a> Lowerer<'a> {
             this.value(next)
         });
         self.advance(&sound, &next);
-        sound.result
+        if self.may_flow() { sound.result } else { self.value(direction) }
+    }
+
+    fn may_flow(&self) -> bool {
+        self.build.node.kind != NodeKind::Discrete
     }
 
     fn blend(&mut self, from: Atom, to: Atom, part: Atom) -> Atom {

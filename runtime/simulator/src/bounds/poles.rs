@@ -1,10 +1,11 @@
 //! Tells a pole from a place where a dividend and its divisor are zero together.
 
-use hemiola_model::Operation::{Divide, Power};
+use hemiola_model::Operation::{Divide, Power, Tan};
 
 use super::curves::Curves;
 use super::enclosure::{Enclosure, bisect};
 use super::evaluate::{Gain, ROUNDINGS, Singularities::Pass, Values, evaluate};
+use super::functions::Function;
 use super::graph::{CONSTANT, Node};
 use super::{COARSE, FINE};
 
@@ -34,6 +35,7 @@ impl<const N: usize> Values<'_, N> {
             Some(Power) if node.operands[1] == CONSTANT && node.constants[1] < 0.0 => {
                 Some(self.operand(node, 0))
             }
+            Some(Tan) => Some(Function::Cos.apply(self.operand(node, 0))),
             _ => None,
         }
     }

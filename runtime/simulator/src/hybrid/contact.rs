@@ -2,6 +2,7 @@
 //! Under the other rules it does not, and gets a warning.
 
 use hemiola_model::Site;
+use itertools::Itertools;
 
 use super::doubts::Doubt;
 use super::plant::Plant;
@@ -14,6 +15,8 @@ use crate::{Crossings, Model, Outcome, larger};
 const ROUNDINGS: f64 = 64.0;
 /// Slopes are measured for a warning only if an argument is within so many roundings of the largest state.
 const NEAR: f64 = 1e5;
+/// Two opposite guards watch one surface if they are within this part of their range.
+const ONE_SURFACE: f64 = 1e-8;
 
 /// Whether a crossing is the user's own `up`, or a guard. One in a standard block has the site of the block's call, and
 /// the block is right without contact.
@@ -87,17 +90,36 @@ impl Contact {
         Ok(())
     }
 
-    /// Comes after a reaction. A switch enters a branch with its guards wherever they are, as a mode does.
-    pub fn excuse_switches<M: Model>(&mut self, plant: &mut Plant<M>) {
+    /// Comes before a reaction. A switch may release what it has held at zero, as a clutch does. That is no
+    /// contact, and shows in a guard that an equation holds, or that is watched from both sides.
+    pub fn excuse_switches<'a, M: Model>(
+        &mut self,
+        reactor: &mut Reactor<'a, M>,
+        world: &mut World<'_, '_, 'a, M>,
+        time: f64,
+    ) -> Outcome<()> {
+        let Reactor { plant, locator, states, .. } = reactor;
         let switches = stops::members(plant, &plant.hybrid.crossings).map(|(site, _)| site.switch);
         let fired = switches.clone().zip(&*plant.fired()).filter(|(_, fired)| **fired != 0);
-        self.is_switching = false;
-        for fired in fired.filter_map(|(switch, _)| switch) {
-            self.is_switching = true;
-            let own = switches.clone().zip(&mut self.earlier);
-            own.filter(|(switch, _)| *switch == Some(fired))
-                .for_each(|(_, slope)| *slope = f64::NAN);
+        let fired: Vec<u32> = fired.filter_map(|(switch, _)| switch).collect();
+        self.is_switching = !fired.is_empty();
+        if self.is_switching {
+            self.rates.measure(plant, world, time, states)?;
         }
+        // Any direction that has no pattern tells two gradients apart.
+        let slope =
+            |at: usize| self.rates.gradients.rate(at, |column| (column as f64 + 2.0).ln()).0;
+        for switch in fired {
+            let own = switches.clone().positions(|own| own == Some(switch)).collect_vec();
+            for (&at, &other) in own.iter().cartesian_product(&own) {
+                let gap = locator.current[at] + locator.current[other];
+                let is_near = gap.abs() <= ONE_SURFACE * larger(locator.largest[at], 1.0);
+                if is_near && slope(at) == -slope(other) {
+                    self.earlier[at] = f64::NAN;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Takes over what another configuration knew of a crossing.
