@@ -1,7 +1,7 @@
 //! `--crossings contact`: a crossing fires when its argument is at zero, and a reaction makes it rise.
 //! Under the other rules it does not, and gets a warning.
 
-use hemiola_model::Site;
+use hemiola_model::{Site, Word};
 use itertools::Itertools;
 
 use super::doubts::Doubt;
@@ -50,10 +50,15 @@ impl Contact {
         }
     }
 
-    /// At the end of a flow: whether a crossing that has not fired may be at zero.
+    /// At the end of a flow: whether a crossing that has not fired may be at zero, or a guard may lose to another.
     #[inline]
     pub fn is_possible<M: Model>(reactor: &mut Reactor<M>, common: &Common) -> bool {
         let Reactor { plant, locator, states, .. } = reactor;
+        if plant.fired().iter().sum::<Word>() > 1
+            && plant.hybrid.crossings.0.iter().any(|(site, _)| site.switch.is_some())
+        {
+            return true;
+        }
         let unfired = locator.current.iter().zip(&*plant.fired());
         if !unfired.fold(false, |any, (&argument, &fired)| any | (fired == 0) & (argument >= 0.0)) {
             return false;
@@ -111,6 +116,15 @@ impl Contact {
             |at: usize| self.rates.gradients.rate(at, |column| (column as f64 + 2.0).ln()).0;
         for switch in fired {
             let own = switches.clone().positions(|own| own == Some(switch)).collect_vec();
+            // The first in the text wins. One that has lost on another surface is left at zero, like one at rest.
+            let sites = &plant.hybrid.crossings;
+            let rivals = own.iter().copied().filter(|&at| plant.fired()[at] != 0).collect_vec();
+            let winner = rivals.iter().min_by_key(|&&at| sites.of(at).map(|site| site.span));
+            for &at in
+                rivals.iter().filter(|&&at| winner.is_some_and(|&own| slope(own) != slope(at)))
+            {
+                self.earlier[at] = 0.0;
+            }
             for (&at, &other) in own.iter().cartesian_product(&own) {
                 let gap = locator.current[at] + locator.current[other];
                 let is_near = gap.abs() <= ONE_SURFACE * larger(locator.largest[at], 1.0);
