@@ -85,6 +85,15 @@ impl Curves<'_> {
         }
     }
 
+    /// Its value at the end of the step.
+    pub(super) fn last(&self, word: usize) -> f64 {
+        let segment = self.trial.segment;
+        match self.given.get(word) {
+            Some(Some(curve)) => curve.at(segment.length(), segment.length()),
+            _ => segment.after()[word],
+        }
+    }
+
     /// While a word has no polynomial: how far it strays from its chord.
     #[inline(always)]
     fn sketch(&self, word: usize) -> Option<f64> {

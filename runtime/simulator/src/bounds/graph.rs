@@ -27,13 +27,15 @@ pub struct Graph {
     /// The nodes that are no plain polynomial of their operands, and those of them that have a kink.
     pub(super) nonlinear: Vec<u32>,
     pub(super) switches: Vec<u32>,
+    /// The results that may depend on the input of their own number through such a node, as a slope on its state.
+    pub self_bent: Vec<usize>,
     /// The operations that have a constant operand.
     with_constants: Vec<u32>,
     /// So many nodes come first, and are all that it takes to judge the nonlinear ones.
     pub(super) arguments: usize,
     /// Whether it computes all that the function does, and whether it rests on a comparison.
     pub is_exact: bool,
-    pub(super) has_comparisons: bool,
+    pub has_comparisons: bool,
     /// Whether any of its past records tells the arguments of its nonlinear nodes, if the compiler says that they last.
     pub may_last: bool,
     /// Whether it only adds, and scales by constants.
@@ -212,6 +214,7 @@ impl Graph {
             (0..).zip(&nodes).filter(|(_, node)| wanted(node)).map(|(at, _)| at).collect()
         };
         Graph {
+            self_bent: self_bent(&nodes, &results),
             results,
             nonlinear: those(Node::is_nonlinear),
             switches: those(Node::is_switch),
@@ -233,6 +236,26 @@ pub(super) fn input(word: usize) -> Node {
         origin: word as u32,
         is_steep: false,
     }
+}
+
+/// Each node has two sets: the inputs that reach it, and those that do through a nonlinear node. Inputs
+/// that are 64 apart share a bit, which can only add results. A comparison may lead to any other graph.
+fn self_bent(nodes: &[Node], results: &[u32]) -> Vec<usize> {
+    let mut sets: Vec<[u64; 2]> = Vec::with_capacity(nodes.len());
+    let of = |sets: &[[u64; 2]], at: u32| sets.get(at as usize).copied().unwrap_or_default();
+    for node in nodes {
+        let [a, b] = node.operands.map(|at| of(&sets, at));
+        sets.push(match node.operation {
+            None => [1 << (node.origin % 64), 0],
+            _ if node.is_nonlinear() => [a[0] | b[0]; 2],
+            _ => [a[0] | b[0], a[1] | b[1]],
+        });
+    }
+    let comparisons = nodes.iter().zip(&sets).filter(|(node, _)| node.is_comparison());
+    let compared = comparisons.fold(0, |all, (_, [own, _])| all | own);
+    (0..results.len())
+        .filter(|&at| (of(&sets, results[at])[1] | compared) >> (at % 64) & 1 == 1)
+        .collect()
 }
 
 /// Counts the changing factors of each product.

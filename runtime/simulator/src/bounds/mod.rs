@@ -3,8 +3,8 @@
 //! Compiled code records the *graph* of the derivatives, or of the crossings, in the present mode. The
 //! states are polynomials of time within a step, and the graph is evaluated on those in an arithmetic of
 //! *enclosures*. That tells whether a step may hide a feature of its derivatives (`step`), where the first
-//! kink lies (`kinks`), whether a window of time may hide a crossing (`arguments`), and whether it may hide
-//! an extreme (`results`).
+//! kink lies (`kinks`), whether a window of time may hide a crossing (`arguments`), whether it may hide
+//! an extreme (`results`), and whether a state has gone over a pole (`poles`) or a place where it stalls (`rests`).
 //!
 //! A question is first put to plain intervals (`screen`) or to coarse enclosures, which are straight bands
 //! and cost little. Fine ones are asked only if those leave it open.
@@ -18,6 +18,7 @@ mod graph;
 mod interval;
 mod kinks;
 mod poles;
+mod rests;
 mod results;
 mod screen;
 mod step;
@@ -31,7 +32,8 @@ use enclosure::Enclosure;
 pub use graph::Graph;
 use interval::Interval;
 pub use kinks::{Kink, Sought};
-pub use step::Suspicion;
+pub use rests::vanishing;
+pub use step::{JITTER, Suspicion};
 
 /// The terms in the polynomial of an enclosure.
 const COARSE: usize = 2;

@@ -21,13 +21,15 @@ const CLOSE_FIT: f64 = 0.005;
 /// A corner that could add less than this part of the tolerance to a state does not end a step.
 const NEGLIGIBLE: f64 = 1e-3;
 /// An argument that moves by at most so many times its own error only jitters, as a stiff one does at rest.
-const JITTER: f64 = 16.0;
+pub const JITTER: f64 = 16.0;
 /// A graph of so many nodes is quicker to evaluate whole than in part.
 const SMALL: usize = 64;
 
 /// What coarse bounds leave open.
 #[derive(Clone, Copy, Default)]
 pub struct Suspicion {
+    /// Whether there was any, before it was weighed.
+    pub was_raised: bool,
     /// Whether any switch may change sides, and whether that matters to an explicit method.
     pub of_switching: bool,
     pub of_kinks: bool,
@@ -102,6 +104,7 @@ impl Bounds<'_> {
             |own: &dyn Fn(usize) -> f64| values.effect(curves, &graph.results, own, errors);
         let mut switches = graph.switches.iter().map(|&at| &graph.nodes[at as usize]);
         Suspicion {
+            was_raised: true,
             of_switching: of_kinks,
             of_kinks: of_kinks
                 && (switches.any(|node| node.is_comparison() && !values.is_settled(node))

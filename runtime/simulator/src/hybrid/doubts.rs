@@ -19,8 +19,9 @@ pub enum Doubt {
     Unheld,
     /// The steps of a narrow state are lost in its rounding.
     Frozen,
-    /// A step has gone over a pole of a slope.
+    /// A state has gone over a pole of its slope, or past a rest.
     Pole,
+    Rest,
 }
 
 type Key = (Doubt, (u32, u32));

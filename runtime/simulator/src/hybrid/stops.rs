@@ -116,6 +116,12 @@ pub fn warning(doubt: Doubt, member: Member, time: f64) -> Stop {
             "has a derivative that is infinite there",
             "if the divisor should keep its sign, write that: `x /. (k +. abs_float x)` has no pole",
         ),
+        Doubt::Rest => (
+            "solver",
+            "a state has slipped past a point of rest, and what follows may be wrong",
+            "should have stayed where its derivative is zero, but an error within its tolerance took it over",
+            "lower `--rtol` and `--atol`, widen the feature, or stop the state there with an event",
+        ),
         Doubt::Frozen => (
             "solver",
             "the steps of a 32-bit state are lost in its rounding",

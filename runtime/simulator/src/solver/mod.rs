@@ -6,6 +6,7 @@ mod explicit;
 mod lanes;
 mod linear;
 mod radau;
+mod rests;
 mod rows;
 mod scrutiny;
 mod segment;
@@ -21,8 +22,9 @@ use crate::bounds::Bounds;
 use crate::{Method, Outcome, smaller};
 use explicit::Explicit;
 use radau::Radau;
+use rests::Marks;
 pub use rows::Rows;
-pub use scrutiny::Trial;
+pub use scrutiny::{Passed, Trial};
 pub use segment::{Segment, horner};
 use stiffness::Stiffness;
 use tableaux::{DOP853, DOPRI5, EULER, RK4};
@@ -147,8 +149,9 @@ pub struct Solver {
     pub settings: Settings,
     pub segment: Segment,
     pub work: Work,
-    /// A state whose slope has gone through a pole in the last step.
-    pub pole: Option<usize>,
+    /// What a state has gone past in the last step, and should not have.
+    pub passed: Option<(Passed, usize)>,
+    marks: Marks,
     explicit: Explicit,
     implicit: Option<Box<Radau>>,
     taylor: Option<Taylor>,
@@ -179,7 +182,8 @@ impl Solver {
             settings,
             segment: Segment::new(states),
             work: Work::default(),
-            pole: None,
+            passed: None,
+            marks: Marks::default(),
             explicit: Explicit::new(tableau),
             implicit: None,
             taylor: series.filter(|_| uses_series).map(|series| Taylor::new(series, &settings)),
@@ -206,6 +210,7 @@ impl Solver {
             self.proposal = self.proposal.map(|proposal| smaller(proposal, self.segment.length()));
         }
         self.segment.collapse(time, states);
+        self.marks.clear();
         (self.stepper, self.trouble, self.past_jump) = (None, Trouble::None, f64::INFINITY);
     }
 

@@ -25,6 +25,12 @@ pub struct Trial<'t> {
     explicit: &'t Explicit,
 }
 
+#[derive(Clone, Copy)]
+pub enum Passed {
+    Pole,
+    Rest,
+}
+
 pub(super) enum Verdict {
     /// Its estimated error decides.
     Sound,
@@ -85,10 +91,13 @@ impl Trial<'_> {
 
     /// As `error`, but a state that does not move smoothly may be anywhere within its tolerance.
     pub fn jitter(&self, word: usize) -> f64 {
+        if self.is_rough(word) { self.allowed(word) } else { self.error(word) }
+    }
+
+    #[inline]
+    pub(super) fn is_rough(&self, word: usize) -> bool {
         let (segment, error) = (self.segment, self.error(word));
-        let is_rough =
-            error > 0.0 && error > ROUGH * (segment.after[word] - segment.before[word]).abs();
-        if is_rough { self.allowed(word) } else { error }
+        error > 0.0 && error > ROUGH * (segment.after[word] - segment.before[word]).abs()
     }
 }
 
@@ -124,15 +133,18 @@ impl Solver {
             return Ok(Verdict::Sound);
         }
         let (mut doubted, mut foci, mut flow) = (Suspicion::default(), Foci::default(), 0);
-        self.pole = None;
+        self.passed = None;
         if system.is_plainly_clear(self.trial())? {
             self.unbounded = 0;
             return Ok(Verdict::Sound);
         }
+        let mut may_rest = false;
         system.bounds(self.trial(), |mut bounds| {
             let (own, focus) = bounds.suspicion(is_rejected);
             foci.0.extend(focus.map(|focus| (flow, focus)));
             flow += 1;
+            may_rest |= !bounds.graph.self_bent.is_empty();
+            doubted.was_raised |= own.was_raised;
             doubted.of_switching |= own.of_switching;
             doubted.of_kinks |= own.of_kinks;
             doubted.of_features |= own.of_features;
@@ -144,15 +156,38 @@ impl Solver {
                 Verdict::Sound
             }
         };
-        match (stepper, &mut self.implicit, &verdict) {
-            (Stepper::Implicit, Some(radau), Verdict::Sound)
-                if doubted.of_switching && !is_rejected =>
-            {
-                let holds = radau.holds_across_kink(system, &self.segment, &self.settings)?;
-                Ok(if holds { Verdict::Sound } else { Verdict::MayHide })
-            }
-            _ => Ok(verdict),
+        if is_rejected || !matches!(verdict, Verdict::Sound) {
+            return Ok(verdict);
         }
+        if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit)
+            && doubted.of_switching
+            && !radau.holds_across_kink(system, &self.segment, &self.settings)?
+        {
+            return Ok(Verdict::MayHide);
+        }
+        if may_rest {
+            self.follow_marks(system, doubted.was_raised.then_some(&foci))?;
+        }
+        Ok(Verdict::Sound)
+    }
+
+    fn follow_marks(&mut self, system: &mut impl System, suspected: Option<&Foci>) -> Outcome<()> {
+        let (mut marks, mut departures) = (std::mem::take(&mut self.marks), Vec::new());
+        let trial = self.trial();
+        if let Some(foci) = suspected {
+            foci.bounds(system, trial, |bounds| {
+                bounds.graph.self_bent.iter().for_each(|&state| marks.set(&trial, state));
+            })?;
+        }
+        system.bounds(trial, |mut bounds| marks.follow(&mut bounds, &mut departures))?;
+        self.marks = marks;
+        for departure in departures {
+            // These states are not the model's own, so a fault among them is none.
+            if departure.has_passed_rest(system, &self.segment).unwrap_or(false) {
+                self.passed.get_or_insert((Passed::Rest, departure.state));
+            }
+        }
+        Ok(())
     }
 
     fn investigate(
@@ -190,7 +225,7 @@ impl Solver {
                 (hidden, pole) = (hidden.max(own.size), pole.or(own.pole));
             })?;
         }
-        self.pole = pole;
+        self.passed = pole.map(|state| (Passed::Pole, state));
         let floor =
             if hidden.is_infinite() { ACROSS_SINGULARITY * larger(start, first) } else { 0.0 };
         let is_shortest = end - start <= larger(floor, 4.0 * shortest);

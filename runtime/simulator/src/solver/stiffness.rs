@@ -5,9 +5,9 @@ use super::segment::Segment;
 use super::{Settings, System};
 use crate::Outcome;
 
-/// In steps, between two reviews.
+/// In steps, between two reviews. The usual one is a prime, so that reviews meet every step of a short cycle.
 const LEAST_PATIENCE: u64 = 8;
-const USUAL_PATIENCE: u64 = 512;
+const USUAL_PATIENCE: u64 = 509;
 const IMPLICIT_PATIENCE: u64 = 3;
 /// Stability may be what limits a step that is this part of the longest stable one.
 const SUSPICIOUS: f64 = 0.45;

@@ -11,6 +11,7 @@ use crate::hybrid::locator::Root;
 use crate::hybrid::reactor::{Rates, Reactor};
 use crate::hybrid::stops;
 use crate::hybrid::world::World;
+use crate::solver::Passed;
 use crate::{Halt, Model, Outcome, copy, smaller};
 
 /// A root is doubted this often in a row, if it may be an artefact of a coarse step.
@@ -91,10 +92,14 @@ impl<'a, M: Model> Part<'a, M> {
             None => (self.reached >= self.reactor.next_tick).then_some(Event::Tick),
         };
         self.pass_on_doubts(world);
-        if let Some(state) = self.solver.pole.take() {
+        if let Some((passed, state)) = self.solver.passed.take() {
+            let doubt = match passed {
+                Passed::Pole => Doubt::Pole,
+                Passed::Rest => Doubt::Rest,
+            };
             let plant = &self.reactor.plant;
             let member = stops::members(plant, &plant.hybrid.states).nth(state);
-            world.common.doubts.raise(Doubt::Pole, member, self.solver.segment.end);
+            world.common.doubts.raise(doubt, member, self.solver.segment.end);
         }
         if !self.reactor.plant.delays.is_empty() {
             self.feed_delays(world, time)?;
