@@ -240,6 +240,8 @@ pub enum Cause {
     /// These two are of the axis of a table.
     PointOutOfOrder,
     PointIsNan,
+    /// What `Tables.stairs` looks up.
+    KeyIsNan,
     /// A period, or its phase, is too small to advance time.
     Period,
     /// The service that failed says why.

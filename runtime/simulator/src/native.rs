@@ -112,6 +112,7 @@ impl Stop {
             Cause::PointOutOfOrder => format!(
                 "the axis of a table must rise throughout or fall throughout, but it turns back at index {value}"
             ),
+            Cause::KeyIsNan => "NaN is looked up in a table of stairs".to_owned(),
             Cause::PointIsNan => format!("the axis of a table holds NaN at index {value}"),
             Cause::Period => "this period, or its phase, is too small to advance time".to_owned(),
             Cause::Program(misstep) => {

@@ -72,6 +72,7 @@ impl Module<'_> {
                 Cause::PointOutOfOrder => {
                     ("axis_order", "the axis of a table must rise throughout or fall throughout")
                 }
+                Cause::KeyIsNan => ("lookup_nan", "NaN is looked up in a table of stairs"),
                 Cause::PointIsNan => ("axis_nan", "the axis of a table holds NaN"),
                 // It would tick without end, which is the first of the faults of a simulation.
                 Cause::Period => {

@@ -128,7 +128,7 @@ impl<'a> Lowerer<'a> {
             _ if closure.arguments.len() < self.arity(global) => {
                 Ok(Value::Function(Rc::new(closure)))
             }
-            GlobalBody::Defined(definition) if global.is_standard && global.module == "Tables" => {
+            GlobalBody::Defined(definition) if global.is_lookup() => {
                 self.look_up(&closure, definition, shape)
             }
             GlobalBody::Defined(definition) if self.statics.in_prelude => {
@@ -139,7 +139,7 @@ impl<'a> Lowerer<'a> {
             }
             GlobalBody::Defined(definition) => self.instance(closure, definition),
             GlobalBody::Primitive if global.module == "Axis" => {
-                self.axis_primitive(&closure, shape)
+                self.axis_primitive(&global.name, &closure, shape)
             }
             GlobalBody::Primitive => self.primitive(global, &closure, shape),
             _ => self.external(&closure, shape),
@@ -177,7 +177,9 @@ impl<'a> Lowerer<'a> {
                 this.body(definition, &mut |_, at| Ok(closure.arguments[at].clone()))
             })
         };
-        if definition.kind == Kind::Any && *shape != Shape::Unit {
+        let is_lazy =
+            definition.kind == Kind::Any || self.program.globals[closure.global].is_lookup();
+        if is_lazy && *shape != Shape::Unit {
             self.if_picked(shape, evaluate)
         } else {
             self.regardless(evaluate)

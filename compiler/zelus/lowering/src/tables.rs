@@ -36,10 +36,21 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The values of `axis.zli`.
-    pub fn axis_primitive(&mut self, closure: &Closure, result: &Shape) -> Result<Value> {
+    pub fn axis_primitive(
+        &mut self,
+        name: &str,
+        closure: &Closure,
+        result: &Shape,
+    ) -> Result<Value> {
         self.build.span = self.tables.call.unwrap_or(self.build.span);
         match &closure.arguments[..] {
             [_size, operands] => self.around(operands.members(), result),
+            [x] if name == "number" => {
+                let number = self.atom(x);
+                let is_number = self.apply(Equal, &[number; 2]);
+                self.checked(is_number, Atom::of(0), Cause::KeyIsNan);
+                Ok(x.clone())
+            }
             operands => {
                 let [from, to, part] = [0, 1, 2].map(|at| self.atom(&operands[0].member(at)));
                 let blended = self.blend(from, to, part);

@@ -117,7 +117,7 @@ impl<'a> Instant<'a> {
         let Some(definition) = global.definition() else {
             return self.call_primitive(place, span, memory, id, arguments);
         };
-        if !matches!(definition.kind, Kind::Any | Kind::Static) {
+        if !matches!(definition.kind, Kind::Any | Kind::Static) && !global.is_lookup() {
             let result = self.body(definition, agenda, memory, call, arguments.clone());
             self.checks.push((Value::members([Value::members(arguments), result.clone()]), None));
             return result;

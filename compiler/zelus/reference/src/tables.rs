@@ -10,6 +10,9 @@ pub fn primitive(name: &str, operands: &Value) -> Outcome<Value> {
     if let ("around", [axis, values, Float(x)]) = (name, operands.parts()) {
         return around(&axis.floats(), values.parts(), *x);
     }
+    if let ("number", &Float(x)) = (name, operands) {
+        return if x.is_nan() { Err(Stop::of(Cause::KeyIsNan, 0).into()) } else { Ok(Float(x)) };
+    }
     let [from, to, part] = operands.floats()[..] else { unreachable!("it is `blend`") };
     let step = (to - from) * part;
     Ok(Float(if part == 0.0 && step.is_nan() { from } else { from + step }))

@@ -66,6 +66,11 @@ impl Global {
         itertools::join([self.name.as_str()].into_iter().chain(words), " ")
     }
 
+    /// A function of `Tables`. Whatever its kind, it cannot stop the run unless its result is picked.
+    pub fn is_lookup(&self) -> bool {
+        self.is_standard && self.module == "Tables"
+    }
+
     pub fn definition(&self) -> Option<&Definition> {
         match &self.body {
             GlobalBody::Defined(definition) => Some(definition),
