@@ -58,7 +58,13 @@ fn settings(program: &str, are_checked: bool) -> Vec<Setting> {
 fn keeps_its_bound(text: &str, counts: &Counts) -> Result<bool, String> {
     let (mut reporter, mut search) = (Reporter::silent(), Search::default());
     Arc::make_mut(&mut search.unsaved).insert("model.zls".into(), text.to_owned());
-    let checked = check("model.zls".as_ref(), &search, &mut settings(text, true), &mut reporter);
+    let checked = check(
+        "model.zls".as_ref(),
+        &search,
+        Default::default(),
+        &mut settings(text, true),
+        &mut reporter,
+    );
     let Ok((checked, diagnostics)) = checked else { return Err("the check fails".to_owned()) };
     if let Some(error) = diagnostics.iter().find(|own| own.is_error()) {
         let is_chance = [Class::CAUSALITY, Class::INIT].contains(&error.class);

@@ -17,10 +17,10 @@ const NAMED_EVENTS: usize = 2;
 /// values. One after `!` is also given to the check.
 pub fn program(mut choices: Choices) -> String {
     let values: [(&str, &[&str]); 4] = [
-        ("k", &["2", "-2", "0", "0.5"]),
+        ("k", &["2", "-2", "0", "0.5", "1e17"]),
         ("j", &["7", "2", "0"]),
         ("size", &["3", "1", "12"]),
-        ("u", &["2", "-1", "0"]),
+        ("u", &["2", "-1", "0", "-9007199254740994", "inf"]),
     ];
     let settings = values.map(|(name, values)| {
         format!("{}{name}={}", choices.pick(&["", "", "!"]), choices.pick(values))

@@ -72,6 +72,8 @@ pub struct Check {
     pub files: Vec<PathBuf>,
     #[command(flatten)]
     pub search: Search,
+    #[command(flatten)]
+    pub bits: hemiola_pipeline::Bits,
     /// Gives a static parameter or an input, which the cascade check otherwise takes to have any value; may repeat
     #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<hemiola_simulator::Setting>,

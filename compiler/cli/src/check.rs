@@ -72,8 +72,13 @@ fn check_file(
     settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Vec<Diagnostic>, Vec<Shown>)> {
-    let (checked, diagnostics) =
-        hemiola_pipeline::check(path, &arguments.search, settings, reporter)?;
+    let (checked, diagnostics) = hemiola_pipeline::check(
+        path,
+        &arguments.search,
+        arguments.bits.widths(),
+        settings,
+        reporter,
+    )?;
     let (wants, mut shown) = (|show| arguments.show.contains(&show), Vec::new());
     let skipped = |name: &str, why: &str| Shown {
         text: format!("{name} is not analysed: {why}\n"),

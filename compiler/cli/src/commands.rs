@@ -65,8 +65,13 @@ pub fn sweep(
     Sweep { top, link, sweep, mut options }: Sweep,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    let (_, diagnostics) =
-        hemiola_pipeline::check(&top.file, &top.search, &mut options.set.clone(), reporter)?;
+    let (_, diagnostics) = hemiola_pipeline::check(
+        &top.file,
+        &top.search,
+        top.widths(),
+        &mut options.set.clone(),
+        reporter,
+    )?;
     reporter.show(&diagnostics);
     if diagnostics.iter().any(Diagnostic::is_error) {
         return Err(Failure::Rejected);

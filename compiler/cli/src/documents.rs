@@ -20,7 +20,8 @@ pub fn write(
     writer: Writer,
     reporter: &mut Reporter,
 ) -> Outcome<()> {
-    let (checked, diagnostics) = check(&file, &search, &mut Vec::new(), reporter)?;
+    let (checked, diagnostics) =
+        check(&file, &search, Default::default(), &mut Vec::new(), reporter)?;
     check_distinct(reporter.sources.paths(&[]), &output)?;
     reporter.show(&diagnostics);
     let text = match checked {

@@ -75,17 +75,19 @@ fn entries(program: &Program, sources: &Sources) -> Vec<Entry> {
 impl Analysis {
     pub fn of(path: &Path, search: &Search) -> Analysis {
         let mut reporter = Reporter::silent();
-        let (checked, diagnostics) = check(path, search, &mut Vec::new(), &mut reporter)
-            .unwrap_or_else(|failure| {
-                let message = reporter.halt(failure).to_string();
-                (
-                    Checked::Unreadable,
-                    vec![Diagnostic::new(
-                        Class::NAME,
-                        message.trim_start_matches("error: ").trim_end(),
-                    )],
-                )
-            });
+        let (checked, diagnostics) =
+            check(path, search, Default::default(), &mut Vec::new(), &mut reporter).unwrap_or_else(
+                |failure| {
+                    let message = reporter.halt(failure).to_string();
+                    (
+                        Checked::Unreadable,
+                        vec![Diagnostic::new(
+                            Class::NAME,
+                            message.trim_start_matches("error: ").trim_end(),
+                        )],
+                    )
+                },
+            );
         let plain = |name: Symbol, span, sort, noun, rest: String| Entry {
             name,
             span,

@@ -20,6 +20,22 @@ pub struct Search {
     pub unsaved: Arc<BTreeMap<PathBuf, String>>,
 }
 
+#[derive(Args, Clone, Copy, Default)]
+pub struct Bits {
+    /// The bits of a float
+    #[arg(long, value_name = "32|64", default_value = "64")]
+    pub float: Width,
+    /// The bits of an int
+    #[arg(long, value_name = "32|64", default_value = "64")]
+    pub int: Width,
+}
+
+impl Bits {
+    pub fn widths(self) -> Widths {
+        Widths { float: self.float, int: self.int }
+    }
+}
+
 /// Which model to compile.
 #[derive(Args, Clone, Default)]
 pub struct Top {
@@ -30,12 +46,8 @@ pub struct Top {
     pub main: Option<String>,
     #[command(flatten)]
     pub search: Search,
-    /// The bits of a float
-    #[arg(long, value_name = "32|64", default_value = "64")]
-    pub float: Width,
-    /// The bits of an int
-    #[arg(long, value_name = "32|64", default_value = "64")]
-    pub int: Width,
+    #[command(flatten)]
+    pub bits: Bits,
     /// Checks the compiler's own forms after every pass
     #[arg(long)]
     pub verify: bool,
@@ -53,7 +65,7 @@ pub struct Fixed {
 
 impl Top {
     pub fn widths(&self) -> Widths {
-        Widths { float: self.float, int: self.int }
+        self.bits.widths()
     }
 
     pub fn require_wide(&self, what: &str) -> Outcome<()> {

@@ -2,7 +2,7 @@
 
 use hemiola_flow::NodeKind;
 use hemiola_flow::analysis::{Cascades, Known, unless_waived};
-use hemiola_model::{Description, Port, Shape, Word};
+use hemiola_model::{Description, Port, Shape, Widths, Word};
 use hemiola_simulator::{Setting, parameter_value};
 use hemiola_source::{Class, Diagnostic, Sources};
 use zelus_typing::interface::{Refusal, Request, Wishes};
@@ -45,12 +45,13 @@ pub fn warnings(
 /// The settings that any model takes are removed.
 pub fn whole_models(
     program: &Program,
+    widths: Widths,
     settings: &mut Vec<Setting>,
     sources: &Sources,
 ) -> Outcome<(Vec<WholeModel>, Vec<Diagnostic>)> {
     let (all, mut models, mut warnings) = (settings.clone(), Vec::new(), Vec::new());
     for id in program.top.iter().copied().filter(|&id| may_be_whole_model(program, id)) {
-        let model = match flatten(program, id, &all, |_| Vec::new()) {
+        let model = match flatten(program, id, widths, &all, |_| Vec::new()) {
             Ok(model) if !is_hybrid(&model.flow) => continue,
             Ok(model) => {
                 let Description { parameters, inputs, .. } = &model.flow.description;
@@ -62,7 +63,9 @@ pub fn whole_models(
             Err(Failure::Program(error)) if error.class != Class::LIMIT => {
                 // If some values let it run, it must not pass unchecked.
                 let zeros = |port: &Port| vec![0; port.shape.words()];
-                if flatten(program, id, &all, zeros).is_ok_and(|model| is_hybrid(&model.flow)) {
+                if flatten(program, id, widths, &all, zeros)
+                    .is_ok_and(|model| is_hybrid(&model.flow))
+                {
                     let title = "cascades cannot be ruled out for every value of the parameters";
                     let warning = Diagnostic::new(Class::Warning("cascade"), title)
                         .label(program.globals[id].span, &error.title)
@@ -101,6 +104,7 @@ fn gives(setting: &Setting, port: &str) -> bool {
 fn flatten(
     program: &Program,
     main: GlobalId,
+    widths: Widths,
     settings: &[Setting],
     otherwise: fn(&Port) -> Vec<Word>,
 ) -> Outcome<Flattened> {
@@ -112,7 +116,7 @@ fn flatten(
     };
     let mut refusal = None;
     for open_size in OPEN_SIZES {
-        let wishes = Wishes { all_variables: true, open_size, ..Wishes::default() };
+        let wishes = Wishes { all_variables: true, open_size, widths, ..Wishes::default() };
         let request = Request { main, static_values: &mut static_values, wishes };
         let flow = zelus_lowering::lower(program, request).and_then(|mut flow| {
             hemiola_flow::normalise(&mut flow, &mut |_, _, _| ()).map_err(Box::new)?;

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use hemiola_model::Widths;
 use hemiola_simulator::Setting;
 use hemiola_source::Diagnostic;
 use hydra_causal::Changing;
@@ -28,11 +29,12 @@ pub enum Checked {
 pub fn check(
     path: &Path,
     search: &Search,
+    widths: Widths,
     settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Checked, Vec<Diagnostic>)> {
     let checked = match Language::of(path)? {
-        Language::Zelus => check_zelus(path, search, settings, reporter),
+        Language::Zelus => check_zelus(path, search, widths, settings, reporter),
         Language::Hydra => check_noncausal(path, search, reporter),
         Language::Lince => Imperative::check(path, search, reporter)
             .map(|program| (Checked::Lince(program), Vec::new())),
@@ -65,13 +67,14 @@ pub fn analyse(
 fn check_zelus(
     path: &Path,
     search: &Search,
+    widths: Widths,
     settings: &mut Vec<Setting>,
     reporter: &mut Reporter,
 ) -> Outcome<(Checked, Vec<Diagnostic>)> {
     let (program, Analysis { mut diagnostics, .. }) = analyse(path, search, reporter)?;
     let (models, warnings) = match diagnostics.iter().any(Diagnostic::is_error) {
         true => Default::default(),
-        false => whole_models(&program, settings, &reporter.sources)?,
+        false => whole_models(&program, widths, settings, &reporter.sources)?,
     };
     diagnostics.extend(warnings);
     let places = |diagnostic: &Diagnostic| {

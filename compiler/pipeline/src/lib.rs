@@ -20,7 +20,7 @@ mod programs;
 mod report;
 mod verifier;
 
-pub use arguments::{Fixed, Search, Top};
+pub use arguments::{Bits, Fixed, Search, Top};
 pub use cascades::WholeModel;
 pub use check::{Checked, check, first_configuration};
 pub use choice::{accept, place_properties, request};

@@ -47,12 +47,12 @@ impl Module {
     }
 
     pub fn float32(mut self) -> Module {
-        self.0.top.float = Width::Bits32;
+        self.0.top.bits.float = Width::Bits32;
         self
     }
 
     pub fn int32(mut self) -> Module {
-        self.0.top.int = Width::Bits32;
+        self.0.top.bits.int = Width::Bits32;
         self
     }
 

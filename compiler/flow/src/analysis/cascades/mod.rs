@@ -13,13 +13,18 @@
 //! `u - q - 1 >= 0` held, and the new argument `(q + 1) - u - 1` is negative. The other case fails
 //! too, so nothing triggers `lo`. What cannot be ruled out counts as possible.
 
+mod counters;
 mod events;
 mod linear;
 mod loops;
 mod model;
 mod proof;
+mod rounding;
+mod rows;
 mod search;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod warnings;
 mod window;
 
@@ -86,11 +91,12 @@ impl<'a> Cascades<'a> {
                 self.model.node.inputs.iter().any(is_open_pulse),
                 "an event or a signal that --set holds present",
             ),
+            (!self.model.counters.is_empty(), "runs of over 10^12 reactions"),
             (
-                true,
-                "numbers that overflow, or are so large that rounding hides what is added to them",
+                !self.model.description.open_parameters.is_empty(),
+                "a parameter beyond 10^290 that is not --set",
             ),
-            (true, "--float 32 and --int 32, under which `run` checks anew"),
+            (true, "a --float or an --int that `check` is not given"),
         ]
         .into_iter()
         .filter_map(|(applies, what)| applies.then_some(what))

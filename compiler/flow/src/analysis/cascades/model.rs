@@ -5,8 +5,10 @@ use hemiola_machine::{Constant, Operator};
 use hemiola_model::{Description, Shape};
 use itertools::Itertools;
 use petgraph::Direction::Outgoing;
+use rustc_hash::FxHashMap;
 
 use super::Known;
+use super::counters::counters;
 use crate::needs::Needs;
 use crate::*;
 
@@ -29,6 +31,8 @@ pub struct Model<'a> {
     /// The inputs that are signals or events. Only the first reaction at a time has any.
     pub pulses: EntitySet<Var>,
     pub held: SecondaryMap<Var, Option<Constant>>,
+    /// The most that each can hold.
+    pub counters: FxHashMap<Var, f64>,
     pub has_open_sizes: bool,
     ranks: SecondaryMap<ClockId, usize>,
 }
@@ -57,6 +61,7 @@ impl<'a> Model<'a> {
             requests: SecondaryMap::new(),
             pulses: EntitySet::new(),
             held: SecondaryMap::new(),
+            counters: FxHashMap::default(),
             has_open_sizes: known.has_open_sizes,
             node,
             needs,
@@ -67,6 +72,9 @@ impl<'a> Model<'a> {
         model.events.extend(events);
         model.note_inputs(known);
         model.note_requests();
+        let constant = |atom: Atom| atom.constant().or_else(|| model.held[atom.variable()?]);
+        let relevant = model.groups.iter().flatten().copied();
+        model.counters = counters(&program.nodes[program.main], relevant, constant);
         model
     }
 

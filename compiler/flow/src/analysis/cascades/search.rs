@@ -83,11 +83,11 @@ impl Search<'_, '_> {
     /// Whether all the goals can hold. If so, the facts say how.
     fn satisfy(&mut self, goals: Vec<Term>) -> Result<bool, OverBudget> {
         let Some(goals) = self.propagate(goals)? else { return Ok(false) };
-        let Window { terms, linear, .. } = &mut *self.window;
+        let Window { terms, rounding, .. } = &mut *self.window;
         let assumed = self.trail.iter().map(|term| (*term, self.facts[term] == Terms::TRUE));
         let literals: Vec<_> =
             assumed.chain(goals.iter().map(|&goal| signed(terms, goal))).collect();
-        if linear.refutes(terms, &literals) {
+        if rounding.refutes(terms, &literals) {
             return Ok(false);
         }
         let first = goals.iter().rev().max_by_key(|&&goal| terms.undecided(goal));

@@ -2,7 +2,7 @@
 //! to be the same.
 
 use cranelift_entity::{PrimaryMap, entity_impl};
-use hemiola_machine::{Atom, Constant, Operator, Scalar, fold};
+use hemiola_machine::{Atom, Constant, Math, Operator, Scalar, fold};
 use hemiola_model::{Service, Widths};
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -189,7 +189,14 @@ impl Terms {
                 And | Or => Some(a),
                 Less => Some(Terms::FALSE),
                 Equal | LessOrEqual if self[a].scalar != Scalar::Float => Some(Terms::TRUE),
-                Subtract => Some(self.constant(Constant::zero(self[a].scalar))),
+                Subtract if self[a].scalar == Scalar::Float => {
+                    let [zero, nan, infinity] =
+                        [0.0, f64::NAN, f64::INFINITY].map(|own| self.constant(own));
+                    let size = self.make(Head::Apply(Math(self::Math::Fabs)), Scalar::Float, &[a]);
+                    let is_finite = self.test(Less, &[size, infinity]);
+                    Some(self.select(is_finite, zero, nan))
+                }
+                Subtract => Some(self.constant(0)),
                 Service(self::Service::CompareTexts | self::Service::CompareBoxed, _) => {
                     Some(self.constant(0))
                 }

@@ -7,8 +7,8 @@ use hemiola_source::limits::deeper;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::linear::Linear;
 use super::model::Model;
+use super::rounding::Rounding;
 use super::terms::{Head, Moment, Step, Term, Terms};
 use crate::*;
 
@@ -55,7 +55,7 @@ pub struct Window<'a> {
     pub model: &'a Model<'a>,
     pub purpose: Purpose,
     pub terms: Terms,
-    pub linear: Linear,
+    pub rounding: Rounding,
     /// The most that `terms.work` may reach.
     pub budget: u64,
     /// So many of the first groups have no more events.
@@ -73,7 +73,7 @@ impl<'a> Window<'a> {
             model,
             purpose,
             terms: Terms::new(model.description.widths),
-            linear: Linear::default(),
+            rounding: Rounding::new(model.counters.clone()),
             budget: LEAST_BUDGET + BUDGET_PER_EQUATION * model.node.equations.len() as u64,
             quiet_groups: 0,
             steady: SecondaryMap::new(),
