@@ -14,6 +14,11 @@ const SAME_ROOT: f64 = 1e-12;
 /// Each round gains the digits of a float, if the divisor is linear.
 const MOST_ROUNDS: usize = 20;
 
+fn root<const N: usize>(divisor: &Enclosure<N>) -> f64 {
+    let starts_below = divisor.at(-1.0) < 0.0;
+    bisect(|time| (divisor.at(time) < 0.0) == starts_below)
+}
+
 /// Whether a divisor goes straight through zero, and its dividend does too at that time, as in `sin x / x`.
 /// The quotient is then about that of their slopes. Coarse enclosures could not tell that from a pole beside a zero.
 pub fn is_removable<const N: usize>(dividend: &Enclosure<N>, divisor: &Enclosure<N>) -> bool {
@@ -22,7 +27,7 @@ pub fn is_removable<const N: usize>(dividend: &Enclosure<N>, divisor: &Enclosure
     if N <= COARSE || !passes || divisor.backtracking() > 0.0 {
         return false;
     }
-    let root = bisect(|time| (divisor.at(time) < 0.0) == (first < 0.0));
+    let root = root(divisor);
     let ratio = (dividend.at(1.0) - dividend.at(-1.0)) / (last - first);
     let unknown = |own: &Enclosure<N>| own.remainder + SAME_ROOT * own.range.width();
     dividend.at(root).abs() <= unknown(dividend) + ratio.abs() * unknown(divisor)
@@ -55,11 +60,12 @@ impl Values<'_, FINE> {
     /// moved along their way, by Newton's method, until the divisor is as near to zero as it can get.
     pub(super) fn has_pole(&self, at: usize, curves: &Curves) -> bool {
         let node = &self.nodes[at];
-        if !self.may_pass_pole(node) || node.operation != Some(Divide) {
-            return self.may_pass_pole(node);
+        let may_pass = self.may_pass_pole(node);
+        if !may_pass || node.operation != Some(Divide) {
+            return may_pass;
         }
         let [dividend, divisor] = [0, 1].map(|side| self.operand(node, side));
-        let root = bisect(|time| (divisor.at(time) < 0.0) == (divisor.at(-1.0) < 0.0));
+        let root = root(&divisor);
         let (mut moves, mut points, mut least) = (Vec::new(), Vec::new(), f64::INFINITY);
         for _ in 0..MOST_ROUNDS {
             let input = |word: usize| {

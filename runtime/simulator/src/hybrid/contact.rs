@@ -95,45 +95,64 @@ impl Contact {
         Ok(())
     }
 
-    /// Comes before a reaction. A switch may release what it has held at zero, as a clutch does. That is no
-    /// contact, and shows in a guard that an equation holds, or that is watched from both sides.
-    pub fn excuse_switches<'a, M: Model>(
+    /// Comes before a reaction, for the guards of the switches that fire in it.
+    pub fn note_switches<'a, M: Model>(
         &mut self,
         reactor: &mut Reactor<'a, M>,
         world: &mut World<'_, '_, 'a, M>,
         time: f64,
     ) -> Outcome<()> {
-        let Reactor { plant, locator, states, .. } = reactor;
-        let switches = stops::members(plant, &plant.hybrid.crossings).map(|(site, _)| site.switch);
-        let fired = switches.clone().zip(&*plant.fired()).filter(|(_, fired)| **fired != 0);
-        let fired: Vec<u32> = fired.filter_map(|(switch, _)| switch).collect();
-        self.is_switching = !fired.is_empty();
+        let sites = &reactor.plant.hybrid.crossings;
+        let switches = stops::members(&reactor.plant, sites).map(|(site, _)| site.switch);
+        let guards = switches.zip(0..).filter_map(|(switch, at)| Some((switch?, at)));
+        let mut switching = guards.into_group_map().into_values().collect_vec();
+        switching.retain(|guards| guards.iter().any(|&at| reactor.plant.fired()[at] != 0));
+        self.is_switching = !switching.is_empty();
         if self.is_switching {
-            self.rates.measure(plant, world, time, states)?;
+            self.rates.measure(&mut reactor.plant, world, time, &reactor.states)?;
         }
-        // Any direction that has no pattern tells two gradients apart.
-        let slope =
-            |at: usize| self.rates.gradients.rate(at, |column| (column as f64 + 2.0).ln()).0;
-        for switch in fired {
-            let own = switches.clone().positions(|own| own == Some(switch)).collect_vec();
-            // The first in the text wins. One that has lost on another surface is left at zero, like one at rest.
-            let sites = &plant.hybrid.crossings;
-            let rivals = own.iter().copied().filter(|&at| plant.fired()[at] != 0).collect_vec();
-            let winner = rivals.iter().min_by_key(|&&at| sites.of(at).map(|site| site.span));
-            for &at in
-                rivals.iter().filter(|&&at| winner.is_some_and(|&own| slope(own) != slope(at)))
-            {
-                self.earlier[at] = 0.0;
-            }
-            for (&at, &other) in own.iter().cartesian_product(&own) {
-                let gap = locator.current[at] + locator.current[other];
-                let is_near = gap.abs() <= ONE_SURFACE * larger(locator.largest[at], 1.0);
-                if is_near && slope(at) == -slope(other) {
-                    self.earlier[at] = f64::NAN;
-                }
-            }
+        for guards in switching {
+            self.rest_losers(reactor, &guards);
+            self.excuse_two_sided(reactor, &guards);
         }
         Ok(())
+    }
+
+    /// The first in the text wins. One that has lost on another surface is left at zero, like one at rest.
+    fn rest_losers<M: Model>(&mut self, reactor: &mut Reactor<M>, guards: &[usize]) {
+        let sites = &reactor.plant.hybrid.crossings;
+        let rivals = guards.iter().copied().filter(|&at| reactor.plant.fired()[at] != 0);
+        let rivals = rivals.sorted_by_key(|&at| sites.of(at).map(|site| site.span)).collect_vec();
+        for &at in &rivals[1..] {
+            if self.tilt(at) != self.tilt(rivals[0]) {
+                self.earlier[at] = 0.0;
+            }
+        }
+    }
+
+    /// A switch may release what it has held at zero, as a clutch does. That is no contact, and shows in a
+    /// guard that an equation holds, or that is watched from both sides.
+    fn excuse_two_sided<M: Model>(&mut self, reactor: &Reactor<M>, guards: &[usize]) {
+        let Reactor { locator, states, .. } = reactor;
+        for (&at, &other) in guards.iter().cartesian_product(guards) {
+            let range = larger(locator.largest[at], self.size(at, states));
+            let is_near =
+                (locator.current[at] + locator.current[other]).abs() <= ONE_SURFACE * range;
+            if is_near && self.tilt(at) == -self.tilt(other) {
+                self.earlier[at] = f64::NAN;
+            }
+        }
+    }
+
+    /// The slope of an argument along a direction that has no pattern, which tells two gradients apart.
+    fn tilt(&self, crossing: usize) -> f64 {
+        self.rates.gradients.rate(crossing, |column| (column as f64 + 2.0).ln()).0
+    }
+
+    /// The scale of the rounding error of an argument, by the sizes of its terms.
+    fn size(&self, crossing: usize, states: &[f64]) -> f64 {
+        let state = |column: usize| states.get(column).copied().unwrap_or(0.0);
+        self.rates.gradients.rate(crossing, state).1 / f64::EPSILON
     }
 
     /// Takes over what another configuration knew of a crossing.
@@ -192,13 +211,9 @@ impl Contact {
         for (crossing, &argument) in reactor.locator.current.iter().enumerate() {
             let rate = if argument.is_nan() { f64::NAN } else { self.rates.of(crossing) };
             let earlier = std::mem::replace(&mut self.earlier[crossing], rate);
-            let (_, rounding) = self
-                .rates
-                .gradients
-                .rate(crossing, |column| reactor.states.get(column).copied().unwrap_or(0.0));
             // Just below zero, it fires as soon as time passes.
-            let rounding =
-                ROUNDINGS * rounding * world.common.description.widths.precision() / f64::EPSILON;
+            let precision = world.common.description.widths.precision();
+            let rounding = ROUNDINGS * precision * self.size(crossing, &reactor.states);
             let touches = (0.0..=rounding + 4.0 * self.overshoots[crossing]).contains(&argument);
             if touches && earlier <= 0.0 && rate > 0.0 && !is_afresh(&reactor.plant, crossing) {
                 turned.push(crossing);

@@ -11,7 +11,7 @@ use crate::Outcome;
 use crate::bounds::{Bounds, JITTER, vanishing};
 
 /// A graph knows only the present piece of a table, so samples stand in for it, each half as far from the mark.
-const SAMPLES: i32 = 32;
+const SAMPLES: i32 = 52;
 
 /// The value of each state at its mark, if it has one.
 #[derive(Clone, Default)]

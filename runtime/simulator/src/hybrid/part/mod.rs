@@ -333,7 +333,7 @@ impl<'a, M: Model> Part<'a, M> {
     #[inline(always)]
     pub fn react(&mut self, world: &mut World<'_, '_, 'a, M>) -> Outcome<()> {
         if let Some(contact) = &mut self.contact {
-            contact.excuse_switches(&mut self.reactor, world, self.reached)?;
+            contact.note_switches(&mut self.reactor, world, self.reached)?;
         }
         let Reactor { plant, states, .. } = &mut self.reactor;
         plant.delays.iter_mut().for_each(|delay| delay.arrive(self.reached, states));
