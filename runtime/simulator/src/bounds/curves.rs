@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use super::Window;
 use super::enclosure::Enclosure;
 use super::interval::{Interval, times};
-use crate::solver::{Trial, horner};
+use crate::solver::{Trial, horner, slope};
 
 /// A series has the most terms.
 const MOST_TERMS: usize = 17;
@@ -44,8 +44,7 @@ impl Curve {
     }
 
     pub fn slope(&self, elapsed: f64, step: f64) -> f64 {
-        let terms = self.terms.iter().enumerate();
-        terms.rfold(0.0, |sum, (power, term)| sum * (elapsed / step) + (power + 1) as f64 * term)
+        slope(&self.terms, elapsed / step)
     }
 
     /// The polynomial through those samples, by divided differences.

@@ -188,6 +188,15 @@ impl Graph {
         self.results.iter().map(own).collect()
     }
 
+    pub fn of_result(&self, at: usize) -> Graph {
+        self.part(&[], vec![self.results[at]])
+    }
+
+    /// The words that it reads.
+    pub fn inputs(&self) -> impl Iterator<Item = usize> {
+        self.nodes.iter().filter(|node| node.operation.is_none()).map(|node| node.origin as usize)
+    }
+
     /// Only these nodes and results, with all that they need.
     pub(super) fn part(&self, wanted: &[u32], mut results: Vec<u32>) -> Graph {
         let (mut places, mut kept) = (vec![CONSTANT; self.nodes.len()], Vec::new());

@@ -32,7 +32,7 @@ use enclosure::Enclosure;
 pub use graph::Graph;
 use interval::Interval;
 pub use kinks::{Kink, Sought};
-pub use rests::vanishing;
+pub use rests::{Course, vanishing};
 pub use step::{JITTER, Suspicion};
 
 /// The terms in the polynomial of an enclosure.

@@ -6,21 +6,32 @@ use super::graph::CONSTANT;
 use super::interval::Interval;
 use super::{Bounds, COARSE};
 
-/// A slope vanishes where it is this part of what it is at both ends of the way.
-const VANISHING: f64 = 1e-9;
+/// A slope vanishes where it is this part of what it is at one end of the way, and well below the other.
+const VANISHING: f64 = 1e-3;
+const SLOWING: f64 = 1e-2;
 const MOST_STRETCHES: usize = 256;
+
+pub enum Course {
+    Free,
+    /// Its slope has fallen so far that it may be in a rest now.
+    Slows,
+    Stalls(f64),
+}
 
 /// What the slope in the direction of the way is at most where it vanishes, by what it is at the ends.
 /// None if the state is being sent back, or has started at its rest.
 pub fn vanishing([first, last]: [f64; 2]) -> Option<f64> {
-    (last > 0.0 && first != 0.0).then(|| VANISHING * first.clamp(0.0, last))
+    (last > 0.0 && first != 0.0)
+        .then(|| (VANISHING * first.max(last)).min(first.clamp(0.0, last) / 2.0))
 }
 
 impl Bounds<'_> {
-    /// Between the value `from` and that at the end of the step.
-    pub fn stall(&mut self, state: usize, from: f64) -> Option<f64> {
-        let slope = Some(self.graph.results[state]).filter(|&at| at != CONSTANT)?;
-        let graph = self.graph.part(&[], vec![slope]);
+    /// Of the graph of a state's slope alone, between the value `from` and that at the end of the step.
+    pub fn course(&mut self, state: usize, from: f64) -> Course {
+        let graph = self.graph;
+        if graph.results[0] == CONSTANT {
+            return Course::Free;
+        }
         let (curves, all) = (&self.curves, &mut self.scratch.coarse);
         let to = curves.last(state);
         let mut least_onward = |[a, b]: [f64; 2]| {
@@ -32,14 +43,18 @@ impl Bounds<'_> {
             let slope = evaluate(&graph.nodes, input, Pass, all).all[graph.results[0] as usize];
             if from < to { slope.range.low } else { -slope.range.high }
         };
-        let level = vanishing([from, to].map(|end| least_onward([end; 2])))?;
+        let ends @ [first, last] = [from, to].map(|end| least_onward([end; 2]));
+        if 0.0 < last && last < SLOWING * first {
+            return Course::Slows;
+        }
+        let Some(level) = vanishing(ends) else { return Course::Free };
         let mut stretches = vec![[from.min(to), from.max(to)]];
         for _ in 0..MOST_STRETCHES {
-            let [low, high] = stretches.pop()?;
+            let Some([low, high]) = stretches.pop() else { break };
             // Halving would not come to zero, around which the floats are so dense.
             let middle = if low < 0.0 && 0.0 < high { 0.0 } else { low.midpoint(high) };
             if least_onward([middle; 2]) <= level {
-                return Some(middle);
+                return Course::Stalls(middle);
             }
             if low < middle && middle < high {
                 let mut halves =
@@ -48,6 +63,6 @@ impl Bounds<'_> {
                 stretches.extend(halves.iter().filter(|own| own.0 <= level).map(|own| own.1));
             }
         }
-        None
+        Course::Free
     }
 }

@@ -119,7 +119,7 @@ pub fn warning(doubt: Doubt, member: Member, time: f64) -> Stop {
         Doubt::Rest => (
             "solver",
             "a state has slipped past a point of rest, and what follows may be wrong",
-            "should have stayed where its derivative is zero, but an error within its tolerance took it over",
+            "should have stayed or lingered where its derivative all but vanishes; an error within its tolerance took it over",
             "lower `--rtol` and `--atol`, widen the feature, or stop the state there with an event",
         ),
         Doubt::Frozen => (

@@ -25,7 +25,7 @@ use radau::Radau;
 use rests::Marks;
 pub use rows::Rows;
 pub use scrutiny::{Passed, Trial};
-pub use segment::{Segment, horner};
+pub use segment::{Segment, horner, slope};
 use stiffness::Stiffness;
 use tableaux::{DOP853, DOPRI5, EULER, RK4};
 use taylor::Taylor;

@@ -337,6 +337,43 @@ impl Radau {
         }))
     }
 
+    /// A feature that is narrower than the tolerance makes the Jacobian too stiff at both ends. So each state whose
+    /// slope is well off is moved by its tolerance. Where the Jacobian says that this more than mends the slope, it must
+    /// mend half of it.
+    pub fn holds_when_nudged(
+        &mut self,
+        system: &mut impl System,
+        segment: &Segment,
+        settings: &Settings,
+    ) -> Outcome<bool> {
+        let (length, after, settings) =
+            (segment.length(), segment.after(), narrowed(settings, segment));
+        let ([nudged, ..], [slopes, again, ..]) = (&mut self.states, &mut self.slopes);
+        let (nudged, count) = (&mut nudged[..after.len()], after.len());
+        system.slopes(segment.end, after, &mut slopes[..count])?;
+        let lack = |at: usize| {
+            slopes[at] - evaluate(self.powers[at / LANES], 1.0).1.0[at % LANES] / length
+        };
+        for (at, nudged) in nudged.iter_mut().enumerate() {
+            let allowed = settings.allowed(larger(segment.before[at].abs(), after[at].abs()));
+            let is_off = length * lack(at).abs() > allowed;
+            *nudged = after[at] + if is_off { allowed.copysign(lack(at)) } else { 0.0 };
+        }
+        // These states are not the model's own, so a fault among them is none.
+        if nudged == after || system.slopes(segment.end, nudged, &mut again[..count]).is_err() {
+            return Ok(true);
+        }
+        let nudge = |at: usize| nudged.get(at).map_or(0.0, |own| own - after[at]);
+        let fails = (0..count).filter(|&at| nudge(at) != 0.0).any(|at| {
+            let (expected, _) = self.jacobian.rate(at, nudge);
+            -expected / lack(at) > 2.0 && (slopes[at] - again[at]) / lack(at) < 0.5
+        });
+        if fails {
+            self.contraction = 1.0;
+        }
+        Ok(!fails)
+    }
+
     /// Gives the segment its terms, if the last attempt has come so far.
     pub fn interpolant(&mut self, segment: &mut Segment) -> bool {
         if self.has_converged && segment.pairs == 0 {

@@ -8,22 +8,27 @@
 
 use super::{Segment, System, Trial};
 use crate::Outcome;
-use crate::bounds::{Bounds, JITTER, vanishing};
+use crate::bounds::{Bounds, Course, JITTER, vanishing};
 
-/// A graph knows only the present piece of a table, so samples stand in for it, each half as far from the mark.
-const SAMPLES: i32 = 52;
+/// Each takes a third off the stretch in which the least slope lies.
+const ROUNDS: usize = 96;
+/// The part of the way over which the slope is seen to fall at its start.
+const OUTSET: f64 = 1e-6;
 
 /// The value of each state at its mark, if it has one.
 #[derive(Clone, Default)]
 pub struct Marks(Vec<Option<f64>>);
 
-/// A state that has left its mark, and the places on its way at which it may have had to rest.
+/// A state that has left its mark, and may have passed a rest.
 pub struct Departure {
     pub state: usize,
     mark: f64,
     /// A rest is narrow if the slope is back within this of it.
     width: f64,
+    /// Where it may have stalled.
     places: Vec<f64>,
+    /// The marked states that its slope reads. They may share a rest with it, as where their difference is zero.
+    companions: Vec<(usize, f64)>,
 }
 
 impl Marks {
@@ -45,44 +50,108 @@ impl Marks {
             if trial.is_rough(state) {
                 self.set(&trial, state);
             }
-            let Some(mark) = self.0.get_mut(state) else { continue };
-            let (now, width) = (trial.segment.after[state], JITTER * trial.allowed(state));
-            let Some(mark) = mark.take_if(|mark| (now - *mark).abs() > width) else { continue };
-            let mut places = Vec::from_iter(bounds.stall(state, mark));
-            if graph.has_comparisons && mark != trial.segment.before[state] {
-                places.extend(
-                    (0..SAMPLES).map(|at| mark + width.copysign(now - mark) / 2_f64.powi(at)),
-                );
+            if let Some(&Some(mark)) = self.0.get(state)
+                && (trial.segment.after[state] - mark).abs() > JITTER * trial.allowed(state)
+            {
+                departures.extend(self.leave(bounds, state, mark));
             }
-            departures.extend((!places.is_empty()).then_some(Departure {
-                state,
-                mark,
-                width,
-                places,
-            }));
         }
+    }
+
+    #[inline(never)]
+    fn leave(&mut self, bounds: &mut Bounds, state: usize, mark: f64) -> Option<Departure> {
+        let (trial, slope) = (bounds.curves.trial, bounds.graph.of_result(state));
+        let (now, width) = (trial.segment.after[state], JITTER * trial.allowed(state));
+        self.0[state] = None;
+        let mut places = match bounds.within(&slope).course(state, mark) {
+            Course::Free => Vec::new(),
+            Course::Stalls(place) => vec![place],
+            Course::Slows => {
+                self.0[state] = Some(now - (width / 2.0).copysign(now - mark));
+                return None;
+            }
+        };
+        let mut companions = Vec::new();
+        if mark != trial.segment.before[state] {
+            companions.extend(slope.inputs().filter_map(|own| Some((own, (*self.0.get(own)?)?))));
+            // A graph knows only the present piece of a table.
+            let halves = (0..f64::MANTISSA_DIGITS as i32).filter(|_| bounds.graph.has_comparisons);
+            places.extend(halves.map(|at| mark + (now - mark) / 2_f64.powi(at)));
+        }
+        let is_free = places.is_empty() && companions.is_empty();
+        (!is_free).then_some(Departure { state, mark, width, places, companions })
     }
 }
 
 impl Departure {
-    /// The slopes themselves decide, at the end of the step.
-    #[cold]
-    pub fn has_passed_rest(&self, system: &mut impl System, segment: &Segment) -> Outcome<bool> {
-        let (mut states, mut slopes) = (segment.after().to_vec(), vec![0.0; segment.states]);
-        let (state, now) = (self.state, states[self.state]);
-        let mut onward = |value: f64| -> Outcome<f64> {
-            states[state] = value;
-            system.slopes(segment.end, &states, &mut slopes)?;
-            Ok(slopes[state] * (now - self.mark).signum())
-        };
-        let Some(level) = vanishing([onward(self.mark)?, onward(now)?]) else { return Ok(false) };
-        for &place in &self.places {
-            let slope = onward(place)?;
+    /// The slopes themselves decide.
+    pub fn has_slipped(&self, system: &mut impl System, segment: &Segment) -> Outcome<bool> {
+        let (states, slopes) = (segment.after().to_vec(), segment.after().to_vec());
+        let mut way = Way { departure: self, system, segment, companions: &[], states, slopes };
+        if !self.places.is_empty() && way.has_rest(&self.places)? {
+            return Ok(true);
+        }
+        way.companions = &self.companions;
+        Ok(!self.companions.is_empty() && way.has_rest(&[])?)
+    }
+}
+
+/// The slope of a state on the straight way from its mark, at the time at which the step ends.
+struct Way<'w, S> {
+    departure: &'w Departure,
+    system: &'w mut S,
+    segment: &'w Segment,
+    /// These move with it, from their own marks. The rest are as they are now.
+    companions: &'w [(usize, f64)],
+    states: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+impl<S: System> Way<'_, S> {
+    /// In the direction of the way, at a place on it, from which the state alone is then shifted.
+    fn onward(&mut self, place: f64, shift: f64) -> Outcome<f64> {
+        let (&Departure { state, mark, .. }, now) = (self.departure, self.segment.after());
+        let left = (now[state] - place) / (now[state] - mark);
+        for &(other, mark) in self.companions {
+            self.states[other] = now[other] + left * (mark - now[other]);
+        }
+        self.states[state] = place + shift;
+        self.system.slopes(self.segment.end, &self.states, &mut self.slopes)?;
+        Ok(self.slopes[state] * (now[state] - mark).signum())
+    }
+
+    /// At one of these places, or where the slope is least.
+    fn has_rest(&mut self, places: &[f64]) -> Outcome<bool> {
+        let Departure { state, mark, width, .. } = *self.departure;
+        let now = self.segment.after[state];
+        let ends = [self.onward(mark, 0.0)?, self.onward(now, 0.0)?];
+        let Some(level) = vanishing(ends) else { return Ok(false) };
+        let dips = self.onward(mark + OUTSET * (now - mark), 0.0)? < ends[0];
+        let least = if dips { Some(self.least([mark, now])?) } else { None };
+        for place in places.iter().copied().chain(least) {
+            let slope = self.onward(place, 0.0)?;
             if slope <= level {
-                let sides = [onward(place - self.width)?, onward(place + self.width)?];
+                let sides = [self.onward(place, -width)?, self.onward(place, width)?];
                 return Ok(sides.iter().all(|&side| side > 2.0 * slope.max(0.0)));
             }
         }
         Ok(false)
+    }
+
+    fn least(&mut self, [mut from, mut to]: [f64; 2]) -> Outcome<f64> {
+        let end = to;
+        for round in 0..ROUNDS {
+            let [near, far] = [1.0, 2.0].map(|thirds| from + thirds * (to - from) / 3.0);
+            if self.onward(near, 0.0)? < self.onward(far, 0.0)? {
+                to = far
+            } else {
+                from = near
+            }
+            // It falls all the way.
+            if to == end && round == ROUNDS / 16 {
+                break;
+            }
+        }
+        Ok(from.midpoint(to))
     }
 }

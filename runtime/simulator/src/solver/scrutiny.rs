@@ -133,22 +133,20 @@ impl Solver {
             return Ok(Verdict::Sound);
         }
         let (mut doubted, mut foci, mut flow) = (Suspicion::default(), Foci::default(), 0);
-        self.passed = None;
-        if system.is_plainly_clear(self.trial())? {
-            self.unbounded = 0;
-            return Ok(Verdict::Sound);
-        }
         let mut may_rest = false;
-        system.bounds(self.trial(), |mut bounds| {
-            let (own, focus) = bounds.suspicion(is_rejected);
-            foci.0.extend(focus.map(|focus| (flow, focus)));
-            flow += 1;
-            may_rest |= !bounds.graph.self_bent.is_empty();
-            doubted.was_raised |= own.was_raised;
-            doubted.of_switching |= own.of_switching;
-            doubted.of_kinks |= own.of_kinks;
-            doubted.of_features |= own.of_features;
-        })?;
+        self.passed = None;
+        if !system.is_plainly_clear(self.trial())? {
+            system.bounds(self.trial(), |mut bounds| {
+                let (own, focus) = bounds.suspicion(is_rejected);
+                foci.0.extend(focus.map(|focus| (flow, focus)));
+                flow += 1;
+                may_rest |= !bounds.graph.self_bent.is_empty();
+                doubted.was_raised |= own.was_raised;
+                doubted.of_switching |= own.of_switching;
+                doubted.of_kinks |= own.of_kinks;
+                doubted.of_features |= own.of_features;
+            })?;
+        }
         let verdict = match doubted.is_any() {
             true => self.investigate(system, doubted, &foci, is_rejected, shortest)?,
             false => {
@@ -159,16 +157,36 @@ impl Solver {
         if is_rejected || !matches!(verdict, Verdict::Sound) {
             return Ok(verdict);
         }
-        if let (Stepper::Implicit, Some(radau)) = (stepper, &mut self.implicit)
-            && doubted.of_switching
-            && !radau.holds_across_kink(system, &self.segment, &self.settings)?
-        {
-            return Ok(Verdict::MayHide);
-        }
-        if may_rest {
+        let holds = match (stepper, &mut self.implicit) {
+            (Stepper::Implicit, Some(radau)) => match doubted.of_switching {
+                true => radau.holds_across_kink(system, &self.segment, &self.settings)?,
+                false => radau.holds_when_nudged(system, &self.segment, &self.settings)?,
+            },
+            _ => !doubted.is_any() || self.holds_midway(system)?,
+        };
+        if holds && may_rest {
             self.follow_marks(system, doubted.was_raised.then_some(&foci))?;
         }
-        Ok(Verdict::Sound)
+        Ok(if holds { Verdict::Sound } else { Verdict::MayHide })
+    }
+
+    /// The stages of an explicit step may reach over a kink that its interpolant stays short of. They can then
+    /// cancel, in the step and in its error, and hold a state where it has no rest. The true slope shows that.
+    #[inline(never)]
+    fn holds_midway(&self, system: &mut impl System) -> Outcome<bool> {
+        let (trial, segment) = (self.trial(), &self.segment);
+        let mut rough = (0..segment.states).filter(|&state| trial.is_rough(state)).peekable();
+        if rough.peek().is_none() || self.unbounded > 0 {
+            return Ok(true);
+        }
+        let [mut states, mut slopes] = [(); 2].map(|()| vec![0.0; segment.states]);
+        let half = segment.length() / 2.0;
+        segment.interpolate(segment.start + half, &mut states);
+        system.slopes(segment.start + half, &states, &mut slopes)?;
+        Ok(!rough.any(|state| {
+            let defect = 2.0 * half * (slopes[state] - segment.slope(state, half));
+            defect.abs() > ERROR_MARGIN * trial.allowed(state)
+        }))
     }
 
     fn follow_marks(&mut self, system: &mut impl System, suspected: Option<&Foci>) -> Outcome<()> {
@@ -181,12 +199,10 @@ impl Solver {
         }
         system.bounds(trial, |mut bounds| marks.follow(&mut bounds, &mut departures))?;
         self.marks = marks;
-        for departure in departures {
-            // These states are not the model's own, so a fault among them is none.
-            if departure.has_passed_rest(system, &self.segment).unwrap_or(false) {
-                self.passed.get_or_insert((Passed::Rest, departure.state));
-            }
-        }
+        // The states that it tries are not the model's own, so a fault among them is none.
+        let slipped =
+            departures.iter().find(|own| own.has_slipped(system, &self.segment).unwrap_or(false));
+        self.passed = self.passed.or(slipped.map(|own| (Passed::Rest, own.state)));
         Ok(())
     }
 

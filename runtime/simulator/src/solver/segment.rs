@@ -33,6 +33,11 @@ pub fn horner(terms: &[[f64; 2]], x: f64) -> f64 {
     even + x * odd
 }
 
+/// The slope of a curve, from the terms of its mean slope.
+pub fn slope(terms: &[f64], x: f64) -> f64 {
+    terms.iter().enumerate().rfold(0.0, |sum, (power, term)| sum * x + (power + 1) as f64 * term)
+}
+
 #[inline(always)]
 fn sum_terms(pairs: usize, segment: &Segment, (elapsed, part): (f64, f64), states: &mut [f64]) {
     let mut terms = &segment.terms[..];
@@ -105,6 +110,11 @@ impl Segment {
     #[inline]
     pub fn polynomial(&self, at: usize) -> &[[f64; 2]] {
         &self.terms[at * self.stride..][..self.pairs]
+    }
+
+    /// That of a state's polynomial, so long after the start.
+    pub(super) fn slope(&self, state: usize, elapsed: f64) -> f64 {
+        slope(self.polynomial(state).as_flattened(), elapsed * self.scale)
     }
 
     /// The states at this time, if they are those at one of the ends.

@@ -48,7 +48,7 @@ impl Rounding {
         let mut waiting: VecDeque<Row> = rows.iter().cloned().chain(case).collect();
         let mut kept: Vec<(Term, Row)> = Vec::new();
         while let Some(row) = waiting.pop_front().filter(|_| kept.len() < MOST_ROWS) {
-            terms.work += 1 + row.weights.len() as u64;
+            terms.work += 1;
             if row.is_false() {
                 return true;
             }
@@ -58,7 +58,7 @@ impl Rounding {
                 continue;
             };
             let others = kept.iter().filter(|own| own.0 == first).map(|own| &own.1);
-            if others.clone().contains(&row) {
+            if others.clone().any(|other| other.implies(&row)) {
                 continue;
             }
             waiting.extend(self.consequences(terms, &row, positive));

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::terms::Term;
 
 /// A sum that is at least zero. As an operand it is only a sum.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub struct Row {
     /// In the order of the terms. None is zero.
     pub weights: SmallVec<[(Term, f64); 4]>,
@@ -29,6 +29,11 @@ impl Row {
 
     pub fn is_false(&self) -> bool {
         self.weights.is_empty() && (self.constant < 0.0 || (self.constant == 0.0 && self.is_strict))
+    }
+
+    pub fn implies(&self, other: &Row) -> bool {
+        self.weights == other.weights
+            && (self.constant, !self.is_strict) <= (other.constant, !other.is_strict)
     }
 
     pub fn negated(mut self) -> Row {
