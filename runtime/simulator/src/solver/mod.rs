@@ -210,7 +210,7 @@ impl Solver {
             self.proposal = self.proposal.map(|proposal| smaller(proposal, self.segment.length()));
         }
         self.segment.collapse(time, states);
-        self.marks.clear();
+        self.marks.restart(states, &self.settings);
         (self.stepper, self.trouble, self.past_jump) = (None, Trouble::None, f64::INFINITY);
     }
 

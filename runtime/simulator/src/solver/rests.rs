@@ -6,7 +6,7 @@
 //! good part of its way, or where the bounds have seen a feature. While it stays near, that costs nothing more.
 //! When it leaves, its way is searched for a narrow place at which its slope vanishes or turns.
 
-use super::{Segment, System, Trial};
+use super::{Segment, Settings, System, Trial};
 use crate::Outcome;
 use crate::bounds::{Bounds, Course, JITTER, vanishing};
 
@@ -32,9 +32,25 @@ pub struct Departure {
 }
 
 impl Marks {
+    /// Drops the marks of the states that a reaction has moved away.
     #[inline]
-    pub fn clear(&mut self) {
-        self.0.clear();
+    pub fn restart(&mut self, states: &[f64], settings: &Settings) {
+        for (mark, &now) in self.0.iter_mut().zip(states) {
+            mark.take_if(|mark| (now - *mark).abs() > JITTER * settings.allowed(now.abs()));
+        }
+    }
+
+    /// The mark of a state, if the step takes it away from there.
+    #[inline]
+    fn left(&self, trial: &Trial, state: usize) -> Option<f64> {
+        let has_left =
+            |mark: &f64| (trial.segment.after[state] - mark).abs() > JITTER * trial.allowed(state);
+        self.0.get(state)?.filter(has_left)
+    }
+
+    #[inline]
+    pub fn any_is_left(&self, trial: &Trial) -> bool {
+        (0..self.0.len()).any(|state| self.left(trial, state).is_some())
     }
 
     /// At the start of the step, unless it has one.
@@ -50,9 +66,7 @@ impl Marks {
             if trial.is_rough(state) {
                 self.set(&trial, state);
             }
-            if let Some(&Some(mark)) = self.0.get(state)
-                && (trial.segment.after[state] - mark).abs() > JITTER * trial.allowed(state)
-            {
+            if let Some(mark) = self.left(&trial, state) {
                 departures.extend(self.leave(bounds, state, mark));
             }
         }

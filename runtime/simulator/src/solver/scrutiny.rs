@@ -135,7 +135,7 @@ impl Solver {
         let (mut doubted, mut foci, mut flow) = (Suspicion::default(), Foci::default(), 0);
         let mut may_rest = false;
         self.passed = None;
-        if !system.is_plainly_clear(self.trial())? {
+        if self.marks.any_is_left(&self.trial()) || !system.is_plainly_clear(self.trial())? {
             system.bounds(self.trial(), |mut bounds| {
                 let (own, focus) = bounds.suspicion(is_rejected);
                 foci.0.extend(focus.map(|focus| (flow, focus)));
