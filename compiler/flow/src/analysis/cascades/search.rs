@@ -239,10 +239,12 @@ impl Search<'_, '_> {
                 operands[1..].iter_mut().for_each(|operand| *operand = self.substitute(*operand));
                 let terms = &mut self.window.terms;
                 if operands == terms[term].operands {
-                    term
-                } else {
-                    terms.make(head, scalar, &operands)
+                    return term;
                 }
+                let made = terms.make(head, scalar, &operands);
+                // `a -. a` brings a condition of its own, which may be decided already.
+                let is_new_case = terms[made].head == Head::Case && head != Head::Case;
+                if is_new_case { self.substitute(made) } else { made }
             }
         }
     }
